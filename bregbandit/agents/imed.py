@@ -41,7 +41,7 @@ class IMEDKernel(FamilyPolicy):
         """The KL is convex in the best arm's theta, so its last tangent bounds the score."""
         record = self.tally.arms[arm]
         rise = record.slope * (self.tally.clock[0].theta - record.theta)
-        return not record.cost + rise - 1e-9 * (1.0 + abs(rise)) > -value or record.pulls == 0
+        return not record.cost + rise - 1e-9 * (1.0 + abs(rise)) > -value or self.is_untried(arm)
 
     def score(self, arm: int) -> float:
         record = self.tally.arms[arm]

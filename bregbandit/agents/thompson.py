@@ -1,16 +1,20 @@
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bregbandit.agents.machinery.explain import Evidence
-from bregbandit.agents.machinery.k_armed import KArmedAgent
+from bregbandit.agents.machinery.k_armed import KArmedAgent, Label
 from bregbandit.agents.machinery.layout import Layout
 from bregbandit.agents.machinery.policy import Arm, Clock, FamilyPolicy, IndexPolicy, Tally
+from bregbandit.core.errors import warn
 from bregbandit.core.jit import Array, kernel, zero
 from bregbandit.families.scalar import ScalarKernel, require_scalar
 from bregbandit.families.vector import VectorFamily, VectorKernel
+
+_A_BATCH = 10
 
 
 class SampledArm(Arm):
@@ -69,11 +73,27 @@ class ThompsonSampling(KArmedAgent):
 
     Priors: uniform for Bernoulli and categorical arms; flat for Gaussian ones (on mu, or on mu and
     sigma), chi-square ones and the theta of a custom family; Jeffreys' for Poisson and the gamma
-    types. An arm whose posterior is still improper has an infinite index.
+    types. An arm whose posterior is still improper has an infinite index. So until such an arm
+    has a reward (three for an unknown variance), it takes every choice of a batch; you are warned.
     """
 
     name = "ts"
     _sums_statistic = True
+    _repeats = 0  # Choices made since the last reward.
+
+    def select(self, obs: object = None, *, available: Iterable[Label] | None = None) -> Label:
+        self._repeats = self._repeats + 1 if self._selected else 0
+        arm = KArmedAgent.select(self, obs, available=available)
+        if self._repeats == _A_BATCH:
+            arms = self._kernel.tally.arms
+            is_improper = arms["draw"][list(self._slots.values())] == math.inf
+            if is_improper[self.arms.index(arm)] and not is_improper.all():
+                warn(
+                    f"ts cannot spread this batch: arm {arm!r} has too few rewards for a "
+                    "posterior, so it is chosen until they come. Get them first, or leave it out "
+                    "with select(available=...)"
+                )
+        return arm
 
     def _assemble(self, layout: Layout) -> IndexPolicy:
         family = self._family

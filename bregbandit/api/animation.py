@@ -1,5 +1,6 @@
 """Play one run by hand, and film it."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -10,9 +11,10 @@ import pandas as pd
 from bregbandit.agents import BregmanUCB
 from bregbandit.api.request import OneAgent, lineup
 from bregbandit.core.checks import whole
+from bregbandit.core.errors import warn
 from bregbandit.core.rng import resolve_seed
 from bregbandit.envs import KArmedBandit, LoggedBandit
-from bregbandit.experiments.adapters import EnvAdapter
+from bregbandit.experiments.foreign import ForeignEnv, adapter_for
 from bregbandit.experiments.players import PlainSeat
 from bregbandit.experiments.problems import from_env
 from bregbandit.report.animation import Animation, Frame, draw
@@ -33,14 +35,16 @@ def animate(
     `agent` is as in `run`. The intervals are its own `explain()`; for an agent without one, they
     are Theorem 1's for the environment's family. Neither argument is changed.
     """
-    problem = from_env(None, env, steps).env
+    named = from_env(None, env, steps)
+    problem = named.env
     horizon = whole("the number of steps to animate", problem.horizon, 1, 10**6)
     whole("the number of arms to animate", problem.n_arms, 1, 40)
+    if isinstance(problem, ForeignEnv):
+        problem.examine(named.name)
     facts = problem.facts()
     seed = resolve_seed(seed)
-    world = EnvAdapter(problem)
+    world = adapter_for(problem)
     player = PlainSeat(lineup(agent)[0].fit(facts), problem.n_arms)
-    world.reset(seed)
     player.reset(seed)
     witness = player.agent
     if not hasattr(witness, "explain"):
@@ -51,19 +55,26 @@ def animate(
     )
     shots = []
     gaps = np.empty(horizon)
-    for step in range(1, horizon + 1):
-        obs = world.observe()
-        arm = player.select(obs)
-        reward = world.pull(arm)
-        gaps[step - 1] = world.gap(arm)
-        player.update(obs, arm, reward)
-        if witness and witness is not player.agent:
-            witness.update(arm, reward)
-        if step in filmed:
-            blank = pd.DataFrame(math.nan, range(problem.n_arms), ["estimate", "lower", "upper"])
-            shots.append(Frame(step, arm, witness.explain() if witness else blank))
-    means = world.env.means if isinstance(world.env, (KArmedBandit, LoggedBandit)) else None
-    animation = draw(shots, np.nan_to_num(gaps).cumsum(), problem.labels, means)
+    with contextlib.closing(world):
+        world.reset(seed)
+        for step in range(1, horizon + 1):
+            obs = world.observe()
+            arm = player.select(obs)
+            reward = world.pull(arm)
+            gaps[step - 1] = world.gap(arm)
+            player.update(obs, arm, reward)
+            if witness and witness is not player.agent:
+                witness.update(arm, reward)
+            if step in filmed:
+                blank = pd.DataFrame(
+                    math.nan, range(problem.n_arms), ["estimate", "lower", "upper"]
+                )
+                shots.append(Frame(step, arm, witness.explain() if witness else blank))
+        means = world.env.means if isinstance(world.env, (KArmedBandit, LoggedBandit)) else None
+    if np.isnan(gaps).any():
+        warn(f"the regret on {named.name!r} is unknown, so it is not drawn")
+        means = None
+    animation = draw(shots, gaps.cumsum(), problem.labels, means)
     if path is not None:
         animation.save(path)
     return animation

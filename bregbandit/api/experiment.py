@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from bregbandit.api.request import Agents, Problems, make_plan
 from bregbandit.core.errors import warn
-from bregbandit.experiments.backends import Scheduler
+from bregbandit.experiments import doubts
+from bregbandit.experiments.cluster import Scheduler
 from bregbandit.experiments.plan import Plan
 from bregbandit.experiments.record import Record, blame
 from bregbandit.experiments.runner import running
@@ -95,9 +94,6 @@ def carry_out(
         traceback = failure.get("traceback", "")
         warn(blame(failure) + ("" if traceback in shown else f"\n{traceback}"))
         shown.add(traceback)
-    for cell in record.cells():
-        if plan.task == "identify" and (cell.log.answer < 0).any():
-            warn(f"on {cell.problem!r} some runs are undecided: raise the budget or the epsilon")
-        elif np.isnan(cell.cost).any():
-            warn(f"{cell.problem!r} has no info['regret'] or `means`: only reward is measured")
+    for doubt in doubts.of_runs(record):
+        warn(doubt)
     return Results(record, folder)

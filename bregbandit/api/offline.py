@@ -2,15 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bregbandit.api.request import Agents, lineup
 from bregbandit.core.checks import flag, whole
-from bregbandit.core.errors import InputError
+from bregbandit.core.errors import InputError, collecting_doubts
 from bregbandit.core.jit import Array
+from bregbandit.core.labels import number_arms
 from bregbandit.core.rng import resolve_seed
 from bregbandit.data import read_table
+from bregbandit.experiments.plan import check_names
 from bregbandit.experiments.players import Player
 from bregbandit.experiments.replay import Replay
 from bregbandit.families import Bernoulli, Family
@@ -19,6 +20,16 @@ from bregbandit.families.registry import as_family
 from bregbandit.report.style import PathLike
 
 _PROPENSITIES = Support("numbers above 0 and at most 1", 1e-300, 1.0)
+_COLUMNS = [
+    "agent",
+    "events",
+    "events_used",
+    "reward_mean",
+    "reward_se",
+    "lower",
+    "upper",
+    "doubts",
+]
 
 
 def replay(
@@ -35,55 +46,69 @@ def replay(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
     """Each agent's average reward over its first `events_used` steps, had it played live.
 
     The estimate is unbiased if events are i.i.d., and arms were logged uniformly at random or with
     the probabilities in the column `propensity`, none ever below the least one there. It averages
-    `runs` passes. `reward_se` is the spread of as many passes over bootstrap resamples of the log,
-    and `lower` and `upper` are 1.96 of it away: an approximation, poor when rewards are rare.
+    `runs` passes. `reward_se` is that average's standard error, from bootstrap resamples of the
+    log, and `lower` and `upper` are 1.96 of it away: an approximation, widened if rewards are rare.
 
-    `agents` are as in `run`; their arms are the log's, sorted. Rewards of 0 and 1 default to
-    Bernoulli.
+    If a check fails, a column `doubts` says why. Bounds that it voids are infinite.
+
+    `agents` are as in `run`; their arms are the log's, sorted, and whole numbers by their size.
+    Rewards of 0 and 1 default to Bernoulli.
     """
     runs = whole("runs", runs, 2, 10**5)
     seed = resolve_seed(seed)
     assumed = None if family is None else as_family(family)
-    log = read_table(
-        table, [arm, reward, propensity], encoding=encoding, decimal=decimal, sheet=sheet
-    )
-    rewards = log.numbers(
-        str(reward),
-        assumed.rewards.support if assumed else REALS,
-        assumed.spec if assumed else "a reward",
-    )
-    if assumed is None and Bernoulli().support.holds(rewards).all():
-        assumed = Bernoulli()
-    arms, labels = pd.factorize(np.array(log.labels(str(arm)), dtype=object), sort=True)
-    chances = None
-    if propensity is not None:
-        chances = log.numbers(str(propensity), _PROPENSITIES, "a propensity")
-    events = Replay(arms, rewards, chances)
-    facts = {
-        "family": assumed,
-        "n_arms": len(labels),
-        "horizon": events.horizon,
-        "maximize": flag("maximize", maximize),
-    }
-    players = _players(agents, facts, rewards)
-    rows = [
-        (label, len(log), *events.evaluate(player, seed, runs)) for label, player in players.items()
-    ]
-    events.check_size()
-    return pd.DataFrame(
-        rows,
-        columns=["agent", "events", "events_used", "reward_mean", "reward_se", "lower", "upper"],
-    )
+    with collecting_doubts() as shared:
+        log = read_table(
+            table,
+            [arm, reward, propensity],
+            [reward, propensity],
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+            skip_bad_rows=skip_bad_rows,
+        )
+        rewards = log.numbers(
+            str(reward),
+            assumed.rewards.support if assumed else REALS,
+            assumed.spec if assumed else "a reward",
+        )
+        if assumed is None and Bernoulli().support.holds(rewards).all():
+            assumed = Bernoulli()
+        arms, labels = number_arms(log.labels(str(arm)))
+        chances = None
+        if propensity is not None:
+            chances = log.numbers(str(propensity), _PROPENSITIES, "a propensity")
+        events = Replay(arms, labels, rewards, chances)
+        facts = {
+            "family": assumed,
+            "n_arms": len(labels),
+            "horizon": events.horizon,
+            "maximize": flag("maximize", maximize),
+        }
+        players = _players(agents, facts, rewards)
+    rows = []
+    for label, player in players.items():
+        with collecting_doubts() as own:
+            rows.append(
+                (label, len(log), *events.evaluate(label, player, seed, runs), shared + own)
+            )
+    result = pd.DataFrame(rows, columns=_COLUMNS)
+    return result if any(result["doubts"]) else result.drop(columns="doubts")
 
 
 def _players(agents: Any, facts: dict[str, Any], rewards: Array) -> dict[str, Player]:
     players = {}
-    for contender in lineup(agents):
+    contenders = lineup(agents)
+    if not contenders:
+        raise InputError("name at least one agent to replay")
+    check_names("agent", "label", [contender.label for contender in contenders])
+    for contender in contenders:
         try:
             player = contender.fit(facts)
             if needs := player.stock:
@@ -92,6 +117,4 @@ def _players(agents: Any, facts: dict[str, Any], rewards: Array) -> dict[str, Pl
         except InputError as error:
             raise InputError(f"agent {contender.label!r}: {error}") from None
         players[contender.label] = player
-    if not players:
-        raise InputError("name at least one agent to replay")
     return players

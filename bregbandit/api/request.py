@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
 from bregbandit.agents.identification.best_arm import SAMPLING_RULES
 from bregbandit.agents.machinery.contract import Learner
-from bregbandit.core.checks import one_of
-from bregbandit.core.errors import warn
+from bregbandit.core.checks import flag, one_of, whole
+from bregbandit.core.errors import collecting_doubts, warn
 from bregbandit.core.options import format_spec, parse_spec
-from bregbandit.experiments import contenders, problems, provenance
-from bregbandit.experiments.files import Entries, read_files
+from bregbandit.experiments import contenders, limits, problems, provenance
+from bregbandit.experiments.files import read_files
 from bregbandit.experiments.plan import Plan
+from bregbandit.experiments.sweeps import count
 
 OneProblem = gym.Env[Any, Any] | str | os.PathLike[str]
 Problems = OneProblem | Sequence[OneProblem] | Mapping[str, OneProblem]
@@ -38,23 +40,20 @@ def _is_file(item: Any) -> bool:
     )
 
 
-def _agent_files(agents: Any) -> list[Any]:
-    return [agent for _, agent in named(agents) if _is_file(agent)]
-
-
 def lineup(agents: Any) -> list[contenders.Contender]:
-    return _contenders(_agent_items(agents))
+    return _contenders(_agent_items(agents, {}))
 
 
-def _agent_items(agents: Any) -> list[tuple[Any, Any]]:
-    """(label, agent) pairs, with each file replaced by its entries."""
+def _agent_items(agents: Any, manifests: dict[Path, Any]) -> list[tuple[Any, Any]]:
+    """(label, agent) pairs, with each file replaced by its entries. It adds to `manifests`."""
     items: list[tuple[Any, Any]] = []
     for label, agent in named(agents):
-        items += (
-            [(None, entry) for entry in read_files([agent]).agents]
-            if _is_file(agent)
-            else [(label, agent)]
-        )
+        if _is_file(agent):
+            entries = read_files([agent])
+            items += [(None, entry) for entry in entries.agents]
+            manifests.update(entries.manifests)
+        else:
+            items.append((label, agent))
     return items
 
 
@@ -89,22 +88,36 @@ def make_plan(
     `overrides` replace keys of the files' problems, or make a problem if there is none.
     `identify` holds delta and epsilon, and asks for best-arm identification.
     """
-    given_envs = named(envs)
-    files = [item for _, item in given_envs if isinstance(item, (str, os.PathLike))]
-    entries = read_files(files)
-    chosen = {**entries.settings, **{k: v for k, v in settings.items() if v is not None}}
-    horizon = chosen.get("horizon")
-    from_manifest = any(str(file).endswith(".json") for file in files)
-    if identify is not None and not from_manifest:
-        horizon = DEFAULT_BUDGET if settings.get("horizon") is None else horizon
-    found = _problems(
-        entries,
-        {**(overrides or {}), **({} if horizon is None else {"horizon": horizon})},
-        bool(overrides),
-    )
-    found += [problems.from_env(name, env, horizon) for name, env in given_envs if env not in files]
+    with collecting_doubts() as doubts:
+        plan = _make_plan(named(envs), agents, settings, overrides or {}, identify)
+    plan.doubts = doubts
+    return plan
 
-    items = _agent_items(agents) or [(None, entry) for entry in entries.agents]
+
+def _make_plan(
+    envs: list[tuple[Any, Any]],
+    agents: Any,
+    settings: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    identify: Mapping[str, Any] | None,
+) -> Plan:
+    files = [env for _, env in envs if isinstance(env, (str, os.PathLike))]
+    objects = [(name, env) for name, env in envs if not isinstance(env, (str, os.PathLike))]
+    entries = read_files(files)
+    given = {key: value for key, value in settings.items() if value is not None}
+    chosen = {"runs": DEFAULT_RUNS, "seed": 0, "log_steps": False, **entries.settings, **given}
+    if identify is not None and not entries.manifests:
+        chosen["horizon"] = given.get("horizon", DEFAULT_BUDGET)
+    horizon = chosen.pop("horizon", None)
+    written = _overridden(
+        entries.problems or [{}] * bool(overrides),
+        {**overrides, **({} if horizon is None else {"horizon": horizon})},
+    )
+    items = _agent_items(agents, entries.manifests) or [(None, entry) for entry in entries.agents]
+    _check_limits(written, len(objects), items, chosen)
+
+    found = [problem for entry in written for problem in problems.from_entry(entry)]
+    found += [problems.from_env(name, env, horizon) for name, env in objects]
     if identify is not None:
         items = [
             (label, _as_identifier({"name": agent} if isinstance(agent, str) else agent, identify))
@@ -113,43 +126,49 @@ def make_plan(
             for label, agent in items or [(None, SAMPLING_RULES[0])]
         ]
     elif not items:
-        linear = found and all("dim" in problem.env.facts() for problem in found)
+        known = [problem.env.facts() for problem in found]
+        linear = found and all("dim" in facts and not facts["family"] for facts in known)
         items = [
             (None, name)
             for name in (("lin-bregman-ucb", "oful") if linear else ("bregman-ucb", "ts"))
         ]
-    plan = Plan(
-        found,
-        _contenders(items),
-        chosen.get("runs", DEFAULT_RUNS),
-        chosen.get("seed", 0),
-        chosen.get("log_steps", False),
-        "regret" if identify is None else "identify",
-    )
-    for path, manifest in {
-        **entries.manifests,
-        **read_files(_agent_files(agents)).manifests,
-    }.items():
+    task = "regret" if identify is None else "identify"
+    plan = Plan(found, _contenders(items), task=task, **chosen)
+    for path, manifest in entries.manifests.items():
         for change in provenance.changes_since(manifest, plan.manifest()):
             warn(f"the results will not be those of {path}: {change}")
     return plan
 
 
+def _check_limits(
+    written: list[dict[str, Any]], others: int, items: list[tuple[Any, Any]], chosen: dict[str, Any]
+) -> None:
+    """Refuse what is too large by counting, since building it could take minutes."""
+    agents = max(sum(count(agent) if isinstance(agent, Mapping) else 1 for _, agent in items), 1)
+    limits.check_cells(sum(map(count, written)) + others, agents)
+    limits.check_size(
+        (shape for entry in written for shape in problems.shapes(entry)),
+        agents,
+        whole("runs", chosen["runs"], 1, limits.MAX_RUNS),
+        flag("log_steps", chosen["log_steps"]),
+    )
+
+
 _WAYS_TO_GIVE_ARMS = {"means", "params", "prior", "best", "gap", "n_arms"}
 
 
-def _problems(
-    entries: Entries, overrides: Mapping[str, Any], always: bool
-) -> list[problems.Problem]:
+def _overridden(
+    entries: list[dict[str, Any]], overrides: Mapping[str, Any]
+) -> list[dict[str, Any]]:
     replaced = set(overrides) | (
         _WAYS_TO_GIVE_ARMS if overrides.keys() & {"means", "params"} else set()
     )
     found = []
-    for entry in entries.problems or [{}] * always:
+    for entry in entries:
         kept = {key: value for key, value in entry.items() if key not in replaced}
         if isinstance(kept.get("sweep"), Mapping):
             kept["sweep"] = {
                 key: values for key, values in kept["sweep"].items() if key not in replaced
             }
-        found += problems.from_entry({**kept, **overrides})
+        found.append({**kept, **overrides})
     return found

@@ -67,6 +67,9 @@ def main() -> None:
     except InputError as error:
         _complain("error", error)
         sys.exit(2)
+    except MemoryError:
+        _complain("error", "out of memory: ask for less at once, or raise this process's limit")
+        sys.exit(1)
     except OSError as error:
         where = f"cannot write {error.filename}: " if error.filename else ""
         _complain("error", f"{where}{error.strerror or error}")

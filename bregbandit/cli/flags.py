@@ -46,7 +46,7 @@ C = Annotated[
 Table = Annotated[
     str, Argument(metavar="TABLE", help="CSV, TSV, Excel or Parquet; - reads standard input.")
 ]
-Reward = Annotated[str, Option(metavar="COLUMN", help="The column of rewards.")]
+Reward = Annotated[list[str], Option(metavar="COLUMN", help="The column of rewards.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The text's encoding, if the guess is wrong.")
@@ -55,6 +55,19 @@ Decimal = Annotated[
     str | None, Option(metavar="MARK", help="The decimal mark, if it is ambiguous.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
+SkipBadRows = Annotated[
+    bool, Option("--skip-bad-rows", help="Skip and count totals, and rows that lack a value.")
+]
+
+
+def one_column(flag: str, given: list[str] | None) -> Any:
+    """The parser would keep the last of several, and drop the others in silence."""
+    if given and len(set(given)) > 1:
+        raise InputError(
+            f"{flag} takes one column, and was given {', '.join(map(repr, given))}. To compare "
+            "arms, give each event a row, with its arm in one column and its reward in another"
+        )
+    return given[0] if given else None
 
 
 def parse_number(flag: str, text: str | None) -> Any:

@@ -1,88 +1,188 @@
-"""Heuristic checks that data could come from a family. They catch only plain misfits."""
+"""Heuristic checks that a log's arms could come from a family. They catch only plain misfits.
+
+Each check shares its chance of a false alarm among the arms, so more arms do not make it likelier.
+"""
 
 import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import scipy
 
-from bregbandit.core.errors import InputError, warn
+from bregbandit.confidence import dispersion
+from bregbandit.core.errors import warn
 from bregbandit.core.jit import Array
-from bregbandit.families import Family, GaussianMeanVariance
+from bregbandit.families import (
+    Bernoulli,
+    Exponential,
+    Family,
+    Gamma,
+    Gaussian,
+    GaussianMeanVariance,
+    Poisson,
+)
 from bregbandit.families.gamma import GammaKernel
 from bregbandit.families.scalar import ScalarFamily
 
-_SIGNIFICANT = 5.0  # Standard errors.
-_BLOCK = 30
+FALSE_ALARM = 5e-4
+NOT_IID = "drift or are sorted: neighbours are alike, so they are not i.i.d."
+FEWEST = 10
 
 
-def _dispersion(family: ScalarFamily, samples: Array) -> tuple[float, float]:
-    """The statistic's variance over the model's, and its standard error under the model."""
-    statistics = family.statistic(samples)
-    try:
-        fitted = family.estimate(len(samples), statistics.sum())
-        simulated = family.statistic(family.sample(fitted, 4000, seed=0))
-    except InputError:  # The estimate is not a member of the family: there is nothing to compare.
-        return 1.0, math.inf
-    squares = (simulated - simulated.mean()) ** 2
-    if np.count_nonzero(simulated != np.median(simulated)) < 100:
-        return 1.0, math.inf
-    error = squares.std() / squares.mean() * math.sqrt(1 / len(samples) + 1 / len(simulated))
-    return statistics.var(ddof=1) / squares.mean(), error
+class Misfit(NamedTuple):
+    complaint: str
+    arm: int | None = None
+    voids: bool = True  # False if the guarantee holds all the same.
 
 
-def _edge_complaint(family: Family, samples: Array) -> str | None:
+def check_arms(
+    family: Family, rewards: Array, arms: Array, labels: list[str], trials: Array | None = None
+) -> bool:
+    """Warn of a misfit, with a family that could fit. False if it voids the guarantee."""
+    misfit = find_misfit(family, rewards, arms, trials)
+    if misfit is None:
+        return True
+    subject = "the rewards" if misfit.arm is None else f"the rewards of {labels[misfit.arm]!r}"
+    if trials is not None:
+        advice = "The rate itself seems to differ from row to row"
+    elif misfit.complaint == NOT_IID:
+        advice = "If the log was sorted by reward, put it back in the order of time"
+    else:
+        advice = suggestion(family, rewards, arms)
+    effect = "so the guarantee can fail" if misfit.voids else "so the intervals are too wide"
+    sentence = f"the data do not fit {family.spec}, {effect}: {subject} {misfit.complaint}"
+    warn(f"{sentence.rstrip('.')}. {advice}".rstrip(". "))
+    return not misfit.voids
+
+
+def find_misfit(
+    family: Family, rewards: Array, arms: Array, trials: Array | None = None
+) -> Misfit | None:
+    """`arms` numbers each reward's arm from 0. One that voids the guarantee comes first."""
+    with np.errstate(all="ignore"):
+        found: list[Misfit] = []
+        if trials is not None and isinstance(family, ScalarFamily):
+            return next(_overdispersed(dispersion.measure(family, rewards, arms, trials)), None)
+        if isinstance(family, ScalarFamily) and not isinstance(family, Bernoulli):
+            found += _in_spread(family, rewards, arms)
+        if isinstance(family, GaussianMeanVariance):
+            found += _in_shape(rewards, arms)
+        found += in_order(rewards, arms)
+    return max(found, key=lambda misfit: misfit.voids, default=None)
+
+
+def _first(failing: Array) -> list[int]:
+    return np.flatnonzero(failing)[:1].tolist()
+
+
+def at_the_edge(family: Family, samples: Array, arms: Array) -> Iterator[Misfit]:
     if isinstance(family, ScalarFamily) and isinstance(family.kernel, GammaKernel):
         on_edge = family.statistic(samples) == 0
-        if on_edge.sum() > max(2, 0.1 * len(samples)):
-            return f"are often exactly {samples[on_edge][0]:g}, which it gives no probability"
-    return None
+        for arm in _first(np.bincount(arms, on_edge) > np.maximum(2, 0.1 * np.bincount(arms))):
+            value = samples[on_edge][0]
+            yield Misfit(f"are often exactly {value:g}, which it gives no probability", arm)
 
 
-def _complaint(family: Family, samples: Array) -> str | None:
-    if complaint := _edge_complaint(family, samples):
-        return complaint
-    if isinstance(family, ScalarFamily) and family.name != "bernoulli":
-        ratio, error = _dispersion(family, samples)
-        if ratio > max(1.3, 1 + _SIGNIFICANT * error):
-            return f"are overdispersed, with {ratio:.3g} times the variance that it allows"
-        if ratio < 0.5 and math.log(max(ratio, 1e-300)) < -_SIGNIFICANT * error:
-            return f"are underdispersed, with {ratio:.2g} of the variance that it implies"
-    if isinstance(family, GaussianMeanVariance) and len(samples) >= 50 and samples.std() > 0:
-        scores = (samples - samples.mean()) / samples.std()
-        if abs((scores**3).mean()) > 1.5 or (scores**4).mean() > 8:
-            return "are too skewed or heavy-tailed"
-    high = samples > np.median(samples)
-    high = high if high.any() else samples >= samples.max()
-    if min(high.sum(), (~high).sum()) >= 30:
-        correlation = np.corrcoef(high[1:], high[:-1])[0, 1]
-        if correlation > max(0.15, _SIGNIFICANT / math.sqrt(len(samples))):
-            return "drift or are sorted: neighbours are alike, so they are not i.i.d."
-    return None
+def too_much(ratio: float) -> str:
+    return f"are overdispersed, with {ratio:.3g} times the variance that it allows"
 
 
-def _warn(subject: str, family: Family, complaint: str) -> None:
-    warn(f"the data do not fit {family.spec}, so the guarantee can fail: {subject} {complaint}")
+def too_little(ratio: float) -> str:
+    return f"are underdispersed, with {ratio:.2g} of the variance that it implies"
 
 
-def check_arms(family: Family, rewards: dict[str, Array]) -> None:
-    """Look at the hundred largest arms, and warn of the first misfit."""
-    for arm in sorted(rewards, key=lambda arm: -len(rewards[arm]))[:100]:
-        complaint = len(rewards[arm]) >= 10 and _complaint(family, rewards[arm])
-        if complaint:
-            return _warn(f"the rewards of {arm!r}", family, complaint)
+def _overdispersed(spread: dispersion.Dispersion) -> Iterator[Misfit]:
+    # In a small group the ratio has a longer tail than the gamma law.
+    is_unlikely = spread.tail(1) < FALSE_ALARM / len(spread.ratio) / (1 + 5 * spread.noise)
+    for arm in _first((spread.ratio > 1.3) & is_unlikely):
+        yield Misfit(too_much(spread.ratio[arm]), arm)
+    pooled = spread.pooled()  # Arms that are each too small to show it may show it together.
+    if pooled.ratio[0] > 1.3 and pooled.tail(1)[0] < FALSE_ALARM / 20:
+        yield Misfit(too_much(pooled.ratio[0]))
 
 
-def check_stream(family: ScalarFamily, samples: Array) -> None:
-    """A change spoils only the block that it falls in, so most blocks must be overdispersed."""
-    if complaint := _edge_complaint(family, samples):
-        return _warn("the values", family, complaint)
-    blocks = samples[: min(len(samples) // _BLOCK, 100) * _BLOCK].reshape(-1, _BLOCK)
-    if len(blocks) >= 2:
-        ratio = np.quantile(
-            [_dispersion(family, block)[0] for block in blocks], 0.5, method="lower"
-        )
-        if ratio > 1.3 + 1 / math.sqrt(len(blocks)):
-            _warn(
-                "the values",
-                family,
-                f"are overdispersed, with {ratio:.3g} times the variance that it allows",
-            )
+def _in_spread(family: ScalarFamily, samples: Array, arms: Array) -> Iterator[Misfit]:
+    yield from at_the_edge(family, samples, arms)
+    statistics = family.statistic(samples)
+    spread = dispersion.measure(family, statistics, arms)
+    yield from _overdispersed(spread)
+
+    by_arm = pd.Series(without_rounded_zeros(family, statistics)).groupby(arms)
+    apart = dispersion.distance(family, by_arm.min().to_numpy(), by_arm.max().to_numpy())
+    for arm in _first(apart > farthest(len(samples))):
+        own = samples[arms == arm]
+        yield Misfit(f"range from {own.min():g} to {own.max():g}, farther than it allows", arm)
+
+    is_unlikely = spread.tail(-1) < FALSE_ALARM / len(spread.ratio)
+    for arm in _first((spread.ratio < 0.5) & is_unlikely & (np.bincount(arms) >= FEWEST)):
+        # The Gaussian martingale is a supermartingale for any rewards with lighter tails.
+        yield Misfit(too_little(spread.ratio[arm]), arm, voids=not isinstance(family, Gaussian))
+
+
+def without_rounded_zeros(family: ScalarFamily, statistics: Array) -> Array:
+    """A waiting time that was rounded to 0 is infinitely unlikely, but harmless."""
+    if not isinstance(family.kernel, GammaKernel):
+        return statistics
+    return np.where(statistics > 1e-300, statistics, np.nan)
+
+
+def farthest(count: int) -> float:
+    """The `dispersion.distance` that no two of so many samples should pass."""
+    return 2 * math.log(2 * count / FALSE_ALARM)
+
+
+def _in_shape(samples: Array, arms: Array) -> Iterator[Misfit]:
+    """Skew or heavy tails, which are large and are not a normal sample's luck."""
+    n = np.bincount(arms).astype(float)
+    centred = samples - (np.bincount(arms, samples) / n)[arms]
+    scores = centred / np.sqrt(np.bincount(arms, centred**2) / n)[arms]
+    skew, kurtosis = (np.bincount(arms, scores**power) / n for power in (3, 4))
+    chance = FALSE_ALARM / len(n)
+    largest = pd.Series(scores**2).groupby(arms).max().to_numpy()
+    grubbs = n * scipy.special.betainc(n / 2 - 1, 0.5, np.maximum(1 - largest / (n - 1), 0))
+    beyond_luck = (1 - scipy.special.ndtri(chance)) * np.sqrt(6 * (n - 2) / (n + 1) / (n + 3))
+    is_unlikely = (grubbs < chance) | (np.abs(skew) > beyond_luck) | (n > 300)
+    for arm in _first(((np.abs(skew) > 1.5) | (kurtosis > 8)) & is_unlikely & (n >= 8)):
+        yield Misfit("are too skewed or heavy-tailed", arm)
+
+
+def in_order(samples: Array, arms: Array) -> Iterator[Misfit]:
+    """A runs test on each arm: is a high value followed by another more often than by chance?"""
+    order = np.argsort(arms, kind="stable")
+    samples, arms = samples[order], arms[order]
+    n = np.bincount(arms)
+    by_arm = pd.Series(samples).groupby(arms)
+    median, most = by_arm.median().to_numpy(), by_arm.max().to_numpy()
+    high = np.where((median < most)[arms], samples > median[arms], samples >= most[arms])
+    highs = np.bincount(arms, high)
+    pairs = np.bincount(arms[1:], high[1:] & high[:-1] & (arms[1:] == arms[:-1]), len(n))
+    with np.errstate(all="ignore"):
+        correlation = (pairs - highs * (highs - 1) / n) / (highs * (1 - highs / n))
+    beyond_luck = max(5, 1 - scipy.special.ndtri(FALSE_ALARM / len(n))) / np.sqrt(n)
+    is_large = np.minimum(highs, n - highs) >= 30
+    for arm in _first(is_large & (correlation > np.maximum(0.15, beyond_luck))):
+        yield Misfit(NOT_IID, arm)
+
+
+def suggestion(failed: Family, rewards: Array, arms: Array) -> str:
+    """The first of the usual families that passes the checks, or else one for bounded rewards."""
+    candidates: list[Any] = [Bernoulli(), Poisson(), Exponential(), GaussianMeanVariance()]
+    with np.errstate(all="ignore"):
+        ratios = rewards / (np.bincount(arms, rewards) / np.bincount(arms))[arms]
+        shape = 1 / ratios.var()
+    if 1e-3 < shape < 1e9:
+        candidates.append(Gamma(float(f"{shape:.2g}")))
+    has_ties = np.unique(rewards, return_counts=True)[1].max() > len(rewards) / 2
+    for family in candidates[:2] if has_ties else candidates:
+        suits = family != failed and family.support.holds(rewards).all()
+        if suits and not find_misfit(family, rewards, arms):
+            return f"A family that could fit: {family.spec}"
+    width = float(np.ptp(rewards))
+    if not width or (isinstance(failed, Gaussian) and width / 2 <= failed.sigma <= 5 * width):
+        return ""
+    return (  # Hoeffding's lemma.
+        f"A family that could fit: gaussian:sigma={width / 2:.3g}, which holds for any rewards "
+        f"that are bounded in a range of {width:.3g}. Take half of the widest range possible"
+    )

@@ -18,6 +18,8 @@ class _KLLevel(Level):
 
 @jitable
 def kl_bound(family: ScalarKernel, estimate: float, radius: float, side: float) -> float:
+    if family.is_blank(estimate):
+        return family.high if side > 0 else family.low
     if radius <= 0.0:
         return estimate
     guess = family.reach(estimate, radius, side)

@@ -87,7 +87,7 @@ class MeanVarianceSet(ConfidenceSet):
         self.family.summarise(memory, n, x)
 
     def end(self, memory: Array, n: float, total: float, threshold: float, side: float) -> float:
-        ratio = _extreme(_RATIO, n, self.c, threshold, 0.0, 1.0) if n > 0 else math.inf
+        ratio = _extreme(_RATIO, n, self.c, threshold, 0.0, 1.0) if memory[2] > 0.0 else math.inf
         if ratio == math.inf:
             return side * math.inf
         end = memory[0] + (memory[1] + side * math.sqrt(ratio * memory[2] / n))
@@ -95,7 +95,10 @@ class MeanVarianceSet(ConfidenceSet):
 
 
 class MeanVarianceRegion(ConfidenceRegion, family=GaussianMeanVariance):
-    """Unbounded for n <= 5 at c = 1 and delta = 0.05."""
+    """Unbounded for n <= 5 at c = 1 and delta = 0.05, and while all samples are equal.
+
+    Equal samples have no chance under the model, so the set is then taken to hold everything.
+    """
 
     _mean_direction = 0
 
@@ -109,7 +112,7 @@ class MeanVarianceRegion(ConfidenceRegion, family=GaussianMeanVariance):
 
     def _log_evalues(self, points: Array) -> Array:
         divergence, gain = self._both_terms(points).T
-        return divergence - gain
+        return divergence - gain if self._memory[2] or self.n < 2 else np.zeros(len(points))
 
     def _gain(self, point: Array) -> float:
         return float(self._both_terms(point[None])[0, 1])
@@ -120,9 +123,9 @@ class MeanVarianceRegion(ConfidenceRegion, family=GaussianMeanVariance):
     def _largest(self, weights: Array) -> float:
         on_mu, on_sigma = map(float, weights)
         squares = self._memory[2]
-        least_spread = self._extreme(_SPREAD, side=-1.0) if self.n else 0.0
-        if not squares:  # No sigma can be told from another: the set is a cone, or empty.
-            return -math.inf if least_spread else (0.0 if not on_mu and on_sigma < 0 else math.inf)
+        if not squares:
+            return 0.0 if not on_mu and on_sigma < 0 else math.inf
+        least_spread = self._extreme(_SPREAD, side=-1.0)
         centre = on_mu * self._estimate()[0]
         if not on_sigma:
             return centre + abs(on_mu) * math.sqrt(self._extreme(_RATIO) * squares / self.n)

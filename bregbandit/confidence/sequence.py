@@ -63,6 +63,8 @@ class ConfidenceSequence(IntervalSequence):
     def log_evalue(self, parameter: float) -> float:
         """log M: the evidence so far against `parameter`. The set is {log M <= log(1 / delta)}."""
         point = float(self.family.points(parameter))
+        if self.family.kernel.is_blank(self._total):
+            return 0.0
         return _log_evalue(self.family.kernel, float(self.n), self._total, point, self.c)
 
     def information_gain(self, parameter: float) -> float:

@@ -73,7 +73,7 @@ def bound(
     family: ScalarKernel, n: float, total: float, c: float, threshold: float, side: float
 ) -> float:
     """The upper (side +1) or lower (side -1) end of {p: log M(p) <= threshold}, rounded outward."""
-    if n == 0:
+    if n == 0 or family.is_blank(total):
         return family.snap(family.high if side > 0 else family.low, side)
     estimate = family.point(total / n)  # M <= 1 here, so both ends are bracketed.
     depth = threshold + typical_gain(n, c)

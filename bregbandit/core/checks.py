@@ -1,6 +1,7 @@
 """Checks on users' input. Each error names the value and the cause."""
 
 import difflib
+import itertools
 import math
 import numbers
 from collections.abc import Iterable
@@ -27,7 +28,7 @@ def number(name: str, value: Any, low: float = -LARGEST, high: float = LARGEST) 
 
 
 def positive(name: str, value: Any, low: float = 1 / LARGEST, high: float = LARGEST) -> float:
-    if isinstance(value, numbers.Real) and not float(value) > 0:
+    if isinstance(value, numbers.Real) and not cast(float, value) > 0:
         raise InputError(f"{name} must be positive, not {shown(value)}")
     return number(name, value, low, high)
 
@@ -51,7 +52,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def check_delta(value: Any, name: str = "delta") -> float:
-    if isinstance(value, numbers.Real) and not 0 < float(value) < 1:
+    if isinstance(value, numbers.Real) and not 0 < cast(float, value) < 1:
         raise InputError(f"{name} must be strictly between 0 and 1, not {shown(value)}")
     return number(name, value, 1e-300, 1)
 
@@ -125,10 +126,11 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 
 def unknown(kind: str, value: Any, choices: Iterable[Any]) -> InputError:
     """The error for a mistyped name, with the nearest valid one."""
-    names = {str(choice).lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(value).lower(), names, n=1)
+    names = {str(choice)[:100].lower(): choice for choice in itertools.islice(choices, 10_000)}
+    nearest = difflib.get_close_matches(str(value)[:100].lower(), names, n=1)
     hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
-    listed = ", ".join(map(str, list(names.values())[:30])) + (", ..." if len(names) > 30 else "")
+    listed = ", ".join(str(name)[:100] for name in list(names.values())[:30])
+    listed += ", ..." if len(names) > 30 else ""
     return InputError(f"unknown {kind} {shown(value)}.{hint} Choices: {listed or 'none'}")
 
 

@@ -1,10 +1,14 @@
 """The errors and warnings that the package raises on purpose."""
 
+import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class InputError(ValueError):
@@ -19,7 +23,26 @@ class AssumptionWarning(UserWarning):
     """The work goes ahead on an assumption that may not hold."""
 
 
+@contextlib.contextmanager
+def collecting_doubts() -> Iterator[list[str]]:
+    """The warnings of a block, which its result will carry whatever the user's warning filters."""
+    doubts: list[str] = []
+    token = _doubts.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _doubts.reset(token)
+
+
 def warn(message: str) -> None:
+    """Raise a doubt about the result that is being made."""
+    doubts = _doubts.get()
+    if doubts is not None and message not in doubts[-100:]:
+        doubts.append(message)
+    notify(message)
+
+
+def notify(message: str) -> None:
     """Warn from the user's own line, however deep in the package the cause was found."""
     frame = sys._getframe()
     level = 1

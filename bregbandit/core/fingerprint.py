@@ -230,7 +230,7 @@ def _settings(owner: Any, state: Any) -> Any:
     if type(state) is not dict:
         return state
     ours = any(base.__module__.startswith("bregbandit.") for base in type(owner).__mro__)
-    left_out = _BOOKKEEPING | ({"_kernel", "_selected", "_history"} if ours else set())
+    left_out = _BOOKKEEPING | ({"_kernel", "_selected", "_repeats", "_history"} if ours else set())
     return {name: item for name, item in state.items() if name not in left_out}
 
 

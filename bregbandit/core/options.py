@@ -9,7 +9,7 @@ from typing import Any
 from bregbandit.core.checks import unknown
 from bregbandit.core.errors import InputError
 
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?=\s*[A-Za-z_][\w-]*\s*=)")
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?=\s*+[A-Za-z_][\w-]*+\s*+=)")
 
 
 def parse_spec(text: str) -> tuple[str, dict[str, Any]]:
@@ -34,7 +34,7 @@ def _parse_value(text: str) -> Any:
     for parse in (int, float, lambda word: json.loads(word.lower())):
         try:
             return parse(text)
-        except ValueError:
+        except (ValueError, RecursionError):
             continue
     return text
 

@@ -20,6 +20,7 @@ from bregbandit.core.neighbours import Folder
 from bregbandit.core.sources import PACKAGE
 
 PYTHON_OBJECT = "python object "  # How a manifest names what it cannot rebuild.
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 def is_reference(name: str) -> bool:
@@ -35,9 +36,9 @@ def load(reference: str) -> Any:
         raise InputError(f"{reference!r} must name something in the file: {reference}:Name")
     path = Path(location)
     try:
-        path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {location}: {error.strerror}") from None
+        path.open("rb").close()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {location}: {getattr(error, 'strerror', error)}") from None
     try:
         module = Folder(path.parent).run(path, path.stem)
     except Exception as error:
@@ -57,14 +58,40 @@ def users_traceback(error: BaseException) -> str:
 
 
 def fresh_copy(agent: Any, seed: int) -> Any:
-    return reseed(copy.deepcopy(agent), seed)
+    if _resets_itself(agent):
+        return reseed(copy.deepcopy(agent), seed)
+    return reseed(copy_and_reseed(agent, seed + 1)[0], seed)
+
+
+def copy_and_reseed(value: Any, seed: int) -> tuple[Any, list[Any]]:
+    """A deep copy with every generator in it reseeded, and all the objects that were copied."""
+    memo: dict[int, Any] = {}
+    copied = copy.deepcopy(value, memo)
+    parts = [part for key, part in memo.items() if key != id(memo)]
+    source = None
+    for part in parts:
+        if isinstance(part, _GENERATORS) and not isinstance(part, random.SystemRandom):
+            source = source or np.random.default_rng(seed)
+            _seed_in_place(part, int(source.integers(2**32)), int(source.integers(2**63)))
+    return copied, parts
+
+
+def _seed_in_place(generator: Any, short: int, long: int) -> None:
+    if isinstance(generator, np.random.Generator):
+        generator.bit_generator.state = type(generator.bit_generator)(long).state
+    else:
+        generator.seed(short)
+
+
+def _resets_itself(agent: Any) -> bool:
+    reset = getattr(agent, "reset", None)
+    return callable(reset) and "seed" in inspect.signature(reset).parameters
 
 
 def reseed(agent: Any, seed: int) -> Any:
     """Call a user's agent's `reset(seed)`, or else replace the generators among its attributes."""
-    reset = getattr(agent, "reset", None)
-    if reset and "seed" in inspect.signature(reset).parameters:
-        reset(seed=seed)
+    if _resets_itself(agent):
+        agent.reset(seed=seed)
         return agent
     source = np.random.default_rng(seed)
     for name, value in list(getattr(agent, "__dict__", {}).items()):

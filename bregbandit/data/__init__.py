@@ -1,5 +1,6 @@
 """Reading users' files as people really save them."""
 
-from bregbandit.data.table import Table, read_table
+from bregbandit.data.sources import READER_OPTIONS, read_table
+from bregbandit.data.table import Table
 
-__all__ = ["Table", "read_table"]
+__all__ = ["READER_OPTIONS", "Table", "read_table"]

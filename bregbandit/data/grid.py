@@ -1,26 +1,58 @@
-"""Find the header in rows of cells, from delimited text or a workbook, and take some columns."""
+"""Find the header in rows of cells, and take some columns. Each row is taken or accounted for."""
 
-import csv
-import io
+import array
 import itertools
 import unicodedata
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bregbandit.core.checks import unknown
+import numpy as np
+
+from bregbandit.core.checks import shown, unknown
 from bregbandit.core.errors import InputError, warn
-from bregbandit.data.text import check_size
+from bregbandit.data.column import BATCH, Column, Flaw
+from bregbandit.data.numbers import is_number
 
 MAX_ROWS = 10**7
-_HEAD = 100  # The header must be within this many rows that are not empty.
-_END = "\0"  # Text never holds it, so it can mark the end.
+HEAD = 100  # The header must be within this many rows that are not empty.
+HOW_TO_SKIP = "To skip and count such rows, add --skip-bad-rows (in Python, skip_bad_rows=True)"
+Row = tuple[int, Sequence[Any]]  # Its number, as a spreadsheet shows it, and its cells.
 
 
-class Columns(NamedTuple):
-    cells: dict[str, Any]
-    rows: Any  # Each entry's row number, as an editor or a spreadsheet shows it.
+class Request(NamedTuple):
+    name: str  # The table's.
+    wanted: list[str]
+    skip_bad_rows: bool = False
+    also: Callable[[str], Any] | None = None  # Picks more columns by heading, if there are any.
+
+    def column(self, heading: str, series: Any = None) -> Column:
+        return Column(f"{self.name}, column {heading!r}", series)
+
+    def locate(self, header: Sequence[Any]) -> dict[str, int]:
+        """The position of each column to take: the wanted ones, then those that `also` picks."""
+        positions = {column: _locate(header, column, self.name) for column in self.wanted}
+        if len(set(positions.values())) < len(self.wanted):
+            raise InputError(f"one column cannot play two parts: {self.wanted}")
+        for position, heading in enumerate(map(str, header)):
+            if self.also and self.also(heading) and position not in positions.values():
+                positions.setdefault(heading.strip(), position)
+        return positions
+
+
+@dataclass
+class Columns:
+    cells: dict[str, Column]
+    rows: Any  # Each entry's row number, or its label in a DataFrame's index.
+    captions: list[Column]  # Other columns in which a row may call itself a total.
     delimiter: str = ""
+    skipped: dict[str, Sequence[Any]] = field(default_factory=dict)  # Rows, by the reason.
+
+
+class Header(NamedTuple):
+    named: int = 0  # How many of the wanted columns it names.
+    filled: int = 0
+    row: int = 0
 
 
 def check_rows(count: int, name: str) -> None:
@@ -28,11 +60,18 @@ def check_rows(count: int, name: str) -> None:
         raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows")
 
 
+def some_rows(rows: Any) -> str:
+    """Such as "4 rows (2, 3, 9, ...)"."""
+    if len(rows) == 1:
+        return f"1 row (row {rows[0]})"
+    return f"{len(rows):,} rows ({', '.join(map(str, rows[:5]))}{', ...' * (len(rows) > 5)})"
+
+
 def _key(cell: Any) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(cell)).casefold().split())
 
 
-def locate(header: Sequence[Any], column: str, name: str) -> int:
+def _locate(header: Sequence[Any], column: str, name: str) -> int:
     """The column's position: by its exact name if that is unique, else ignoring case and spaces."""
     exact = [i for i, cell in enumerate(header) if str(cell).strip() == column]
     found = exact or [i for i, cell in enumerate(header) if _key(cell) == _key(column)]
@@ -43,106 +82,151 @@ def locate(header: Sequence[Any], column: str, name: str) -> int:
     return found[0]
 
 
-def _is_blank(row: Sequence[Any]) -> bool:
-    return not any(str(cell).strip() for cell in row)
+def is_blank(cells: Sequence[Any]) -> bool:
+    return not any(str(cell).strip() for cell in cells)
 
 
-def _find_header(rows: Iterable[Sequence[Any]], wanted: list[str]) -> tuple[tuple[int, int], int]:
-    """The row that names most of the wanted columns and, of those, is fullest; and that score."""
-    keys = set(map(_key, wanted))
-    best = (0, 0)
-    position = 0
-    filled = ((i, row) for i, row in enumerate(rows) if not _is_blank(row))
-    for i, row in itertools.islice(filled, _HEAD):
-        cells = [key for key in map(_key, row) if key]
-        score = len(keys.intersection(cells)), len(cells)
-        if score > best:
-            best, position = score, i
-    return best, position
+def _as_header(row: Row, wanted: list[str]) -> Header:
+    keys = [key for key in map(_key, row[1]) if key]
+    return Header(len(set(map(_key, wanted)).intersection(keys)), len(keys), row[0])
 
 
-def _take(rows: Iterator[Sequence[Any]], skip: int, wanted: list[str], name: str) -> Columns:
-    header = next(itertools.islice(rows, skip, None), None)
-    if header is None or _is_blank(header):
+def find_header(rows: Iterable[Row], wanted: list[str]) -> Header:
+    """The first row that names most of the wanted columns and, of those, is fullest."""
+    head = itertools.islice((row for row in rows if not is_blank(row[1])), HEAD)
+    return max((_as_header(row, wanted) for row in head), key=lambda h: h[:2], default=Header())
+
+
+def take(
+    rows: Iterator[Row], header: Header, request: Request, delimiter: str = "", hides: str = ""
+) -> Columns:
+    """`delimiter` is empty for a workbook. `hides` is what its empty rows may really hold."""
+    name = request.name
+    above = []
+    for number, headings in rows:
+        if number == header.row:
+            break
+        above += [] if is_blank(headings) else [(number, headings)]
+    else:
         raise InputError(f"{name} is empty")
-    positions = [locate(header, column, name) for column in wanted]
-    width = len(header)
-    while not str(header[width - 1]).strip():
-        width -= 1
-    cells: list[list[Any]] = [[] for _ in wanted]
-    numbers = []
-    pairs = list(zip(cells, positions, strict=True))
-    for number, row in enumerate(rows, skip + 2):
-        if (len(row) != width or not str(row[-1]).strip()) and _is_blank(row):
-            continue
-        if len(row) > len(header) and not _is_blank(row[len(header) :]):
-            raise InputError(
-                f"{name}, row {number}: {len(row)} cells under {width} headings. "
-                "A value that holds the separator needs quotes"
-            )
-        numbers.append(number)
-        for column, position in pairs:
-            column.append(row[position] if position < len(row) else "")
-    if width == 1 and numbers and numbers[-1] - numbers[0] >= len(numbers):
-        gap = next(a + 1 for a, b in itertools.pairwise(numbers) if b > a + 1)
-        warn(f"{name}: empty rows were skipped, first row {gap}; they may be missing values")
-    return Columns(dict(zip(wanted, cells, strict=True)), numbers)
+    positions = request.locate(headings)
+    wanted = [positions[column] for column in request.wanted]
+    _check_above(above, header, wanted, request)
+
+    shape = _Shape(headings, wanted, request, delimiter)
+    columns = {position: request.column(heading) for heading, position in positions.items()}
+    first = next(position for position, cell in enumerate(headings) if str(cell).strip())
+    captions = [] if first in wanted else [columns.setdefault(first, request.column(""))]
+    numbers = array.array("q")
+    taken = shape.sound(rows)
+    while True:
+        cells: dict[int, list[Any]] = {position: [] for position in columns}
+        for number, row in itertools.islice(taken, BATCH):
+            numbers.append(number)
+            for position, batch in cells.items():
+                batch.append(row[position])
+        if not cells[first]:
+            break
+        check_rows(len(numbers), name)
+        for position, batch in cells.items():
+            columns[position].extend(batch, is_text=bool(delimiter))
+    shape.report(np.asarray(numbers), hides)
+    named = {heading: columns[position] for heading, position in positions.items()}
+    skipped: dict[str, Sequence[Any]] = {"wider than the header": shape.too_wide}
+    return Columns(named, np.asarray(numbers), captions, delimiter, skipped)
 
 
-def _split(text: str, delimiter: str, name: str) -> Iterator[list[str]]:
-    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
-    start = 1
-    try:
-        for row in reader:
-            if row and row[-1].endswith(_END):
-                if row != [_END]:
-                    raise csv.Error
-                return
-            yield row
-            start = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{name}, line {start}: a quote is never closed, or a cell is huge"
-        ) from None
-
-
-def from_text(text: str, wanted: list[str], name: str) -> Columns:
-    check_rows(text.count("\n") - _HEAD, name)
-    start = text[: 10**6].split("\n")
-    found = {}
-    for delimiter in "|\t;,":
-        rows = csv.reader(
-            (line[:100_000] for line in start), delimiter=delimiter, skipinitialspace=True
+def _check_above(above: list[Row], header: Header, wanted: list[int], request: Request) -> None:
+    """What stands above the header is a title, unless it has such a header of its own."""
+    table = itertools.dropwhile(
+        lambda row: _as_header(row, request.wanted).named < header.named, above
+    )
+    lost = [
+        number
+        for number, row in itertools.islice(table, 1, None)
+        if any(is_number(row[position]) for position in wanted if position < len(row))
+    ]
+    if lost:
+        warn(
+            f"{request.name} seems to hold two tables: {some_rows(lost)} above the header in row "
+            f"{header.row} were left out"
         )
-        try:
-            found[delimiter] = _find_header(rows, wanted)
-        except csv.Error:
-            found[delimiter] = (0, 0), 0
-    # One column splits alike under every delimiter; the first keeps its decimal commas whole.
-    delimiter = max(found, key=lambda candidate: found[candidate][0])
-    columns = _take(_split(text, delimiter, name), found[delimiter][1], wanted, name)
-    return columns._replace(delimiter=delimiter)
 
 
-def from_workbook(content: bytes, wanted: list[str], name: str, sheet: str | None) -> Columns:
-    from python_calamine import CalamineError, CalamineWorkbook
+class _Shape:
+    """It sorts out the rows that are empty, or not as wide as the header."""
 
-    try:
-        if content.startswith(b"PK"):
-            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            check_size(sum(part.file_size for part in parts), f"{name}, unpacked,")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise unknown(f"sheet of {name}:", sheet, book.sheet_names)
-        sheets = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for title in (book.sheet_names if sheet is None else [sheet])
-        }
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{name} is not a readable workbook: {error}") from None
-    found = {title: _find_header(rows, wanted) for title, rows in sheets.items()}
-    complete = [title for title in found if found[title][0][0] == len(set(map(_key, wanted)))]
-    if len(complete) > 1:
-        raise InputError(f"sheets {complete} of {name} all have these columns: name the sheet")
-    title = max(found, key=lambda candidate: found[candidate][0])
-    return _take(iter(sheets[title]), found[title][1], wanted, name)
+    def __init__(
+        self, headings: Sequence[Any], wanted: list[int], request: Request, delimiter: str
+    ):
+        named = [position for position, cell in enumerate(headings) if str(cell).strip()]
+        self._width = named[-1] + 1
+        self._is_lone = len(named) == 1
+        self._cells = len(headings)
+        self._wanted = wanted
+        self._request = request
+        self._delimiter = delimiter
+        self._last_may_be_empty = False
+        self._empty, self._short, self._spilled, self.too_wide = (
+            array.array("q") for _ in range(4)
+        )
+
+    def sound(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """The rows to use, each at least as wide as the header."""
+        width = self._width
+        for numbered in rows:
+            number, row = numbered
+            if len(row) == width and str(row[-1]).strip():
+                yield numbered
+            elif is_blank(row) and not self._has_flaw(row):
+                self._empty.append(number)
+            elif len(row) < width:
+                self._short.append(number)
+                yield number, [*row, *[""] * (width - len(row))]
+            elif not self._delimiter or self._fits(number, row):
+                self._last_may_be_empty |= not str(row[width - 1]).strip()
+                yield numbered
+
+    def _has_flaw(self, row: Sequence[Any]) -> bool:
+        cells = (row[position] for position in self._wanted if position < len(row))
+        return any(isinstance(cell, Flaw) and not cell.is_merged for cell in cells)
+
+    def _fits(self, number: int, row: Sequence[str]) -> bool:
+        """Under an empty heading, words are a note. Digits may be the rest of a number."""
+        spilled = [cell for cell in row[self._width :] if cell.strip()[:1].isdigit()]
+        if is_blank(row[self._cells :]) and not (spilled and self._delimiter == ","):
+            self._spilled.extend([number] * bool(spilled))
+            return True
+        if not self._request.skip_bad_rows:
+            count = 1 + max(position for position, cell in enumerate(row) if cell.strip())
+            raise InputError(
+                f"{self._request.name}, row {number}: {count} cells under {self._width} headings, "
+                f"so the row is wider than the header. If {shown(row[count - 1])} is part of a "
+                f"value, quote that; if not, give it a heading. {HOW_TO_SKIP}"
+            )
+        self.too_wide.append(number)
+        return False
+
+    def report(self, used: Any, hides: str) -> None:
+        name = self._request.name
+        empty = np.asarray(self._empty)
+        if hides and len(empty):
+            warn(f"{name}: {some_rows(empty)} were skipped as empty, but may hold {hides}")
+        elif self._is_lone and len(used) and used[-1] - used[0] >= len(used) + len(self.too_wide):
+            count = used[-1] - used[0] + 1 - len(used) - len(self.too_wide)
+            first = used[np.argmax(np.diff(used) > 1)] + 1
+            warn(
+                f"{name}: empty rows were skipped, {count:,} in all, first row {first}; they may "
+                "be missing values"
+            )
+        if self._spilled:
+            warn(
+                f"{name} is wider than its header in {some_rows(self._spilled)}: numbers under no "
+                "heading were left out"
+            )
+        is_odd = 0 < len(self._short) < len(used) / 2 and not self._last_may_be_empty
+        if self._delimiter and is_odd and max(self._wanted) < self._width - 1:
+            warn(
+                f"{name} lacks a cell in {some_rows(self._short)}: unless it is the last one, "
+                "values are under the wrong headings"
+            )

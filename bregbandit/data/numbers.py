@@ -1,28 +1,50 @@
 """Numbers as people write them."""
 
+import contextlib
 import math
 import re
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bregbandit.core.errors import InputError, warn
 
 _WORDS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "vrai", "verdadero", "ja", "oui"), 1.0)
 _WORDS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "faux", "falso", "nein", "non"), 0.0)
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)(e[-+]?\d++)?")
+_ONLY_PLAIN = {mark: re.compile(rf"[-+0-9eE\0{mark}]*") for mark in ".,"}
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_ENOUGH_VOTES = 10_000
 
 
-def parse_numbers(cells: list[Any], decimal: str | None, delimiter: str, where: str) -> list[float]:
-    """One column's distinct cells as floats, with NaN for any that is not a number."""
-    texts = [_tidy(cell) for cell in cells if isinstance(cell, str)]
-    mark = decimal or _decimal_mark(texts, delimiter, where)
-    parsed = iter([_parse(text, mark) for text in texts])
-    return [next(parsed) if isinstance(cell, str) else _as_float(cell) for cell in cells]
+def parse_numbers(cells: list[Any], mark: str) -> NDArray[np.float64]:
+    """Cells as floats, with NaN for any that is not a number."""
+    with contextlib.suppress(TypeError, ValueError):  # Most columns need no second look.
+        text = "\0".join(cells)
+        if _ONLY_PLAIN[mark].fullmatch(text) and text.count("\0") < len(cells):
+            return np.array(text.replace(mark, ".").split("\0"), dtype=float)
+    values = (_parse(_tidy(c), mark) if isinstance(c, str) else _as_float(c) for c in cells)
+    return np.fromiter(values, float, len(cells))
+
+
+def is_number(cell: Any) -> bool:
+    """Under either decimal mark."""
+    return any(not np.isnan(parse_numbers([cell], mark)[0]) for mark in ".,")
+
+
+def is_word(cell: Any) -> bool:
+    """Whether it is read as 1 or 0 for meaning yes or no."""
+    return isinstance(cell, str) and cell.strip().lower() in _WORDS
 
 
 def _as_float(cell: Any) -> float:
+    if isinstance(cell, (np.complexfloating, np.datetime64, np.timedelta64)):
+        return math.nan
     try:
         return float(cell)
     except (TypeError, ValueError, OverflowError):
@@ -46,27 +68,33 @@ def _parse(text: str, mark: str) -> float:
     return float(plain)
 
 
-def _decimal_mark(texts: list[str], delimiter: str, where: str) -> str:
-    """Decided for the whole column, by the cells that can be read in only one way."""
-    with_comma = [text for text in texts if "," in text]
-    if not with_comma and delimiter != ";":
+def decimal_mark(texts: Callable[[], Iterator[str]], delimiter: str, where: str) -> str:
+    """Decided for a whole column, by those of its `texts` that can be read in only one way."""
+    has_comma = any("," in text for text in texts())
+    if not has_comma and delimiter != ";":
         return "."
     votes = {".": 0, ",": 0}
-    doubtful = []
-    for text in texts:
-        if "." in text or "," in text:
-            readings = [mark for mark in votes if not math.isnan(_parse(text, mark))]
-            if len(readings) == 1:
-                votes[readings[0]] += 1
-            elif readings:
-                doubtful.append(text)
+    doubtful: dict[str, str] = {}
+    for text in (_tidy(text) for text in texts() if "." in text or "," in text):
+        readings = [mark for mark in votes if not math.isnan(_parse(text, mark))]
+        if len(readings) == 1:
+            votes[readings[0]] += 1
+            if votes[readings[0]] == _ENOUGH_VOTES:
+                break
+        elif readings:
+            doubtful.setdefault("," if "," in text else ".", text)
     if any(votes.values()) or not doubtful:
         return "," if votes[","] > votes["."] else "."
+    mark = "," if "," in doubtful else "."
+    way_on = "give the decimal mark, ',' or '.', with --decimal (in Python, decimal=)"
+    if delimiter != ";" and mark == ",":
+        raise InputError(
+            f"{where}: {doubtful[mark]!r} could have a decimal comma or a thousands separator: "
+            f"{way_on}"
+        )
     if delimiter == ";":
-        if not with_comma:
-            warn(f"{where}: the point in {doubtful[0]!r} was read as a decimal mark, not thousands")
-        return "," if with_comma else "."
-    raise InputError(
-        f"{where}: {with_comma[0]!r} could have a decimal comma or a thousands separator. "
-        "Give the decimal mark, ',' or '.'"
-    )
+        warn(
+            f"{where}: the {_MARK_NAMES[mark]} in {doubtful[mark]!r} was read as a decimal mark, "
+            f"not thousands. To be sure, {way_on}"
+        )
+    return mark

@@ -1,148 +1,188 @@
-"""One reader for CSV, TSV, Excel, Parquet, standard input and DataFrames."""
+"""A user's columns as labels and numbers. A row is used, refused, or skipped and counted."""
 
-import io
-import os
+import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bregbandit.core.checks import one_of, shown
+from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError, warn
-from bregbandit.data import grid
-from bregbandit.data.numbers import parse_numbers
-from bregbandit.data.text import decode, read_bytes
+from bregbandit.data import grid, totals
+from bregbandit.data.column import Flaw
+from bregbandit.data.numbers import decimal_mark, is_word, parse_numbers
+from bregbandit.data.totals import Mask
+
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 
 
-@dataclass
 class Table:
-    name: str
-    columns: grid.Columns
-    decimal: str | None
+    def __init__(self, name: str, columns: grid.Columns, decimal: str | None):
+        self.name = name
+        self._columns = columns
+        self._decimal = decimal
+        self._used = np.ones(len(columns.rows), dtype=bool)
+        self._labels: dict[str, NDArray[Any]] = {}
+        self._numbers: dict[str, NDArray[np.float64]] = {}
+        self._is_screened = False
 
     def __len__(self) -> int:
-        return len(self.columns.rows)
+        return int(self._used.sum())
+
+    @property
+    def headings(self) -> list[str]:
+        """Of the columns that were taken."""
+        return list(self._columns.cells)
+
+    def rows(self) -> list[Any]:
+        """How the user finds each entry: a file's row number, or a DataFrame's index label."""
+        return self._rows(self._used)
 
     def row(self, position: int) -> Any:
-        """How the user finds an entry: a file's row number, or a DataFrame's index label."""
-        label = self.columns.rows[position]
-        return label.item() if isinstance(label, np.generic) else label
+        return self._row(int(np.flatnonzero(self._used)[position]))
 
     def labels(self, column: str) -> list[str]:
         """A column as typed, less surrounding spaces."""
-        codes, distinct = self._distinct(column)
-        labels = [_as_label(cell) for cell in distinct]
-        self._refuse_first(column, np.array([not label for label in labels])[codes], "")
-        by_case = {label.casefold(): label for label in labels}
-        for label in labels:
-            if by_case[label.casefold()] != label:
-                warn(f"{self.name}: {label!r} and {by_case[label.casefold()]!r} count as two arms")
+        labels = self._as_labels(column)
+        self._refuse_first(column, labels == "")
+        labels = labels[self._used].tolist()
+        by_case: dict[str, str] = {}
+        for label in dict.fromkeys(labels):
+            if by_case.setdefault(label.casefold(), label) != label:
+                warn(f"{self.name}: {by_case[label.casefold()]!r} and {label!r} count as two arms")
                 break
-        return np.array(labels, dtype=object)[codes].tolist()
+        for label in filter(_SPREADSHEET_ERROR.fullmatch, by_case.values()):
+            warn(f"{self.name}: {label!r} counts as an arm, but looks like a spreadsheet's error")
+        return labels
 
-    def numbers(self, column: str, support: Any, owner: str) -> NDArray[np.float64]:
-        """A column of numbers, all of which `support` holds."""
-        cells = self.columns.cells[column]
-        if isinstance(cells, pd.Series) and cells.dtype.kind in "biuf":
-            values = cells.to_numpy(dtype=float, na_value=np.nan)
-        else:
-            codes, distinct = self._distinct(column)
-            where = f"{self.name}, column {column!r}"
-            values = np.array(parse_numbers(distinct, self.decimal, self.columns.delimiter, where))[
-                codes
-            ]
-        self._refuse_first(column, np.isnan(values), "is not a number")
-        self._refuse_first(column, ~support.holds(values), support.complaint(owner))
+    def numbers(
+        self, column: str, support: Any, owner: str, advice: str = ""
+    ) -> NDArray[np.float64]:
+        """A column of numbers, all of which `support` holds. `advice` follows a refusal."""
+        values = self._as_numbers(column)
+        self._refuse_first(column, np.isnan(values))
+        self._refuse_first(column, ~support.holds(values), support.complaint(owner), advice)
+        return values[self._used]
+
+    def counts_if_any(self, column: str) -> NDArray[np.float64] | None:
+        """A column that nobody asked for, if it holds only whole numbers. It raises no doubt."""
+        for mark in ".,":
+            try:
+                values = self._parsed(column, mark)[self._used]
+            except InputError:
+                return None
+            if (values == np.floor(values)).all() and np.isfinite(values).all():
+                return values
+        return None
+
+    def screen(self, labels: list[str], numbers: list[str], skip: bool) -> None:
+        """Refuse the first row that is a total or lacks a value; or skip all such, and say so."""
+        self._is_screened = True
+        is_total = self._totals(labels, numbers, skip)
+        if is_total.any() and not skip:
+            raise InputError(
+                f"{self.name}, row {self._row(int(is_total.argmax()))}: this is a total of other "
+                f"rows, not data. {grid.HOW_TO_SKIP}"
+            )
+        faults = {column: np.isnan(self._as_numbers(column)) for column in numbers}
+        faults |= {column: self._as_labels(column) == "" for column in labels}
+        skipped = {**self._columns.skipped, "of totals": self._rows(is_total)}
+        self._used &= ~is_total
+        for column, bad in faults.items():
+            if not skip:
+                self._refuse_first(column, bad)
+            kind = "number" if column in numbers else "label"
+            skipped[f"with no {kind} under {column!r}"] = self._rows(bad & self._used)
+            self._used &= ~bad
+        listed = [f"{grid.some_rows(rows)} {why}" for why, rows in skipped.items() if len(rows)]
+        if not self._used.any():
+            raise InputError(f"{self.name} has no rows left after skipping {'; '.join(listed)}")
+        if listed:
+            warn(f"{self.name}: used {len(self):,} rows, and skipped {'; '.join(listed)}")
+
+    def _totals(self, labels: list[str], numbers: list[str], skip: bool) -> Mask:
+        """A caption and the arithmetic must agree. One without the other is only a doubt."""
+        captions = [*self._columns.captions, *map(self._columns.cells.__getitem__, labels)]
+        values = [self._as_numbers(column) for column in numbers]
+        nowhere = ~self._used
+        found = (each.matches(totals.ANY_WORD, totals.STEMS) for each in captions)
+        captioned = np.any([nowhere, *found], axis=0)
+        if any(totals.confirmed(captioned, column) for column in values):
+            return captioned
+        last = len(captioned) - 1
+        is_named = captioned.sum() == 1 and any(
+            totals.SURE_WORD.fullmatch(str(each[last])) for each in captions
+        )
+        if last > 1 and (is_named or any(map(totals.ends_in_its_sum, values))):
+            if skip:
+                return np.arange(last + 1) == last
+            warn(
+                f"{self.name}: row {self._row(last)} looks like a total, but was used as data. "
+                f"{grid.HOW_TO_SKIP}"
+            )
+        return nowhere
+
+    def _as_labels(self, column: str) -> NDArray[Any]:
+        def as_labels(cells: list[Any]) -> NDArray[Any]:
+            return np.array([known.setdefault(x, x) for x in map(_as_label, cells)], dtype=object)
+
+        known: dict[str, str] = {}  # So that equal labels are one string.
+        if column not in self._labels:
+            self._labels[column] = self._columns.cells[column].map(as_labels)
+        return self._labels[column]
+
+    def _as_numbers(self, column: str) -> NDArray[np.float64]:
+        if column in self._numbers:
+            return self._numbers[column]
+        cells = self._columns.cells[column]
+        is_text = cells.numbers is None
+        mark = self._decimal or "."
+        if is_text and not self._decimal:
+            mark = decimal_mark(cells.texts, self._columns.delimiter, cells.where)
+        values = self._numbers[column] = self._parsed(column, mark)
+        is_binary = (values == 0) | (values == 1)
+        if is_text and is_binary.any() and (np.isfinite(values) & ~is_binary).any():
+            for word in filter(is_word, cells.texts()):
+                reading = parse_numbers([word], mark)[0]
+                warn(f"{cells.where}: among other numbers, {word!r} was read as {reading:g}")
+                break
         return values
 
-    def _distinct(self, column: str) -> tuple[NDArray[np.intp], list[Any]]:
-        try:
-            codes, distinct = pd.factorize(np.asarray(self.columns.cells[column], dtype=object))
-        except TypeError:
-            raise InputError(
-                f"{self.name}, column {column!r}: a cell holds several values"
-            ) from None
-        return codes, [*distinct, ""]  # A missing cell has the code -1.
+    def _parsed(self, column: str, mark: str) -> NDArray[np.float64]:
+        cells = self._columns.cells[column]
+        if cells.numbers is not None:
+            return cells.numbers.to_numpy(dtype=float, na_value=np.nan)
+        return cells.map(lambda distinct: parse_numbers(distinct, mark))
 
-    def _refuse_first(self, column: str, bad: NDArray[np.bool_], problem: str) -> None:
-        if bad.any():
-            position, count = int(bad.argmax()), int(bad.sum())
-            cell = np.asarray(self.columns.cells[column], dtype=object)[position]
-            missing = pd.isna(cell) or not str(cell).strip()
-            what = "the value is missing" if missing else f"{shown(cell)} {problem}"
-            others = f" ({count:,} rows have such a fault)" if count > 1 else ""
-            raise InputError(
-                f"{self.name}, row {self.row(position)}, column {column!r}: {what}{others}"
-            )
+    def _row(self, position: int) -> Any:
+        label = self._columns.rows[position]
+        return label.item() if isinstance(label, np.generic) else label
+
+    def _rows(self, chosen: Mask) -> list[Any]:
+        return pd.Index(self._columns.rows)[chosen].tolist()
+
+    def _refuse_first(self, column: str, bad: Mask, problem: str = "", advice: str = "") -> None:
+        """Without a `problem`, these cells have no value that can be read."""
+        bad = bad & self._used
+        if not bad.any():
+            return
+        position, count = int(bad.argmax()), int(bad.sum())
+        cell = self._columns.cells[column][position]
+        what = f"{shown(cell)} {problem or 'is not a number'}"
+        if isinstance(cell, Flaw):
+            what = cell.reason
+        elif pd.isna(cell) or not _as_label(cell):
+            what = "the value is missing"
+        others = f" ({count:,} rows have such a fault)" if count > 1 else ""
+        advice = grid.HOW_TO_SKIP if self._is_screened and not problem else advice
+        where = f"{self.name}, row {self._row(position)}, column {column!r}"
+        raise InputError(f"{where}: {what}{others}{advice and '. '}{advice}")
 
 
 def _as_label(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():  # Spreadsheets keep 7 as 7.0.
-        cell = int(cell)
-    return unicodedata.normalize("NFC", str(cell)).strip().strip("\u200b\ufeff")
-
-
-def read_table(
-    source: "pd.DataFrame | str | os.PathLike[str]",
-    columns: Sequence[str | None],
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> Table:
-    """The named columns of a DataFrame, a file, or "-". The format is told from the content."""
-    wanted = [str(column) for column in columns if column is not None]
-    if len({column.casefold() for column in wanted}) < len(wanted):
-        raise InputError(f"one column cannot play two parts: {wanted}")
-    decimal = decimal and one_of("decimal mark", decimal, ".,")
-    if isinstance(source, pd.DataFrame):
-        name = "the DataFrame"
-        found = _from_frame(source, wanted, "the DataFrame")
-    elif isinstance(source, (str, os.PathLike)):
-        name = "standard input" if source == "-" else str(source)
-        content = read_bytes(source)
-        if content.startswith(b"PAR1") and b"\0" in content:
-            found = _from_parquet(content, wanted, name)
-        elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            found = grid.from_workbook(content, wanted, name, sheet)
-        elif content.startswith(b"\x1f\x8b"):
-            raise InputError(f"{name} is compressed: unpack it, or pipe it in and pass '-'")
-        else:
-            found = grid.from_text(decode(content, name, encoding), wanted, name)
-    else:
-        raise InputError(
-            f"a table is a DataFrame or the path of a file, not {type(source).__name__}"
-        )
-    if not len(found.rows):
-        raise InputError(f"{name} has no rows of data")
-    return Table(name, found, decimal)
-
-
-def _from_frame(frame: pd.DataFrame, wanted: list[str], name: str) -> grid.Columns:
-    grid.check_rows(len(frame), name)
-    if len(frame.columns) > 1:  # In a lone column, an empty row is a missing value.
-        frame = frame.dropna(how="all")
-    cells = {
-        column: frame.iloc[:, grid.locate(list(frame.columns), column, name)] for column in wanted
-    }
-    return grid.Columns(cells, frame.index)
-
-
-def _from_parquet(content: bytes, wanted: list[str], name: str) -> grid.Columns:
-    import pyarrow
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(io.BytesIO(content))
-        grid.check_rows(file.metadata.num_rows, name)
-        header = file.schema_arrow.names
-        chosen = [header[grid.locate(header, column, name)] for column in wanted]
-        frame = file.read(columns=chosen, use_threads=False).to_pandas(ignore_metadata=True)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"{name} is not a readable Parquet file: {error}") from None
-    cells = {column: frame[found] for column, found in zip(wanted, chosen, strict=True)}
-    return grid.Columns(cells, range(1, len(frame) + 1))
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)  # Spreadsheets keep 7 as 7.0.
+    text = str(cell).encode(errors="replace").decode()  # Half a surrogate pair cannot be printed.
+    return unicodedata.normalize("NFC", text).strip().strip("\u200b\ufeff")

@@ -9,8 +9,13 @@ import numpy as np
 from bregbandit.core.checks import check_horizon, flag, one_of, whole
 from bregbandit.core.jit import Array, Kernel, Shortcut, entry, restore, state_of
 from bregbandit.core.rng import resolve_seed
-from bregbandit.envs.rendering import History, as_image, as_text
+from bregbandit.envs.rendering import History, Pull, as_image, as_text
 from bregbandit.families.base import REALS, Family, Support
+
+
+def listed(array: Array) -> Any:
+    """For `describe`: a list takes four times the memory."""
+    return array if array.size > 10**5 else array.tolist()
 
 
 class EnvKernel(Kernel, Protocol):
@@ -31,6 +36,10 @@ class EnvKernel(Kernel, Protocol):
     def gap(self, arm: int) -> float:
         """The regret of the pull just made."""
 
+    def answer_gap(self, arm: int) -> float:
+        """How far from the best is the arm that an agent has settled on."""
+        return self.gap(arm)
+
 
 @entry
 def _reset(env: EnvKernel, seed: int) -> None:
@@ -44,6 +53,11 @@ def _pull_and_observe(env: EnvKernel, arm: int) -> tuple[float, float]:
     gap = env.gap(arm)
     env.observe()
     return reward, gap
+
+
+@entry
+def _answer_gap(env: EnvKernel, arm: int) -> float:
+    return env.answer_gap(arm)
 
 
 class BanditEnv(gym.Env[Any, Any]):
@@ -105,6 +119,23 @@ class BanditEnv(gym.Env[Any, Any]):
             return None
         return (as_text if self.render_mode == "ansi" else as_image)(self._history, self.horizon)
 
+    def set_horizon(self, horizon: int) -> None:
+        """Make it what it would have been if built with this horizon. The episode ends."""
+        self.horizon = check_horizon(horizon)
+        self._kernel = None
+
+    def latest_pull(self) -> Pull | None:
+        """As the kernel made it, before any subclass or wrapper saw it."""
+        return self._history.latest and Pull(*self._history.latest)
+
+    def gap(self, arm: int) -> float:
+        """An arm's distance from the best mean, at this point of the episode."""
+        return _answer_gap(self._kernel, int(arm))
+
+    def fixed_arms(self) -> tuple[Family, Array] | None:
+        """The family and the arms' parameters, if they are the same in every step of every run."""
+        return None
+
     def lai_robbins(self) -> float | None:
         """The constant C of the asymptotic lower bound C log T on regret, where there is one."""
         return None
@@ -120,7 +151,7 @@ class BanditEnv(gym.Env[Any, Any]):
         return {"family": self.family, **known}
 
     def describe(self) -> dict[str, Any]:
-        """The problem as an experiment file writes it."""
+        """The problem as an experiment file writes it, but with arrays for its long lists."""
         family = self.family.describe() if self.family else {}
         shared = {"horizon": self.horizon, "maximize": self.maximize}
         return {"kind": self.kind, **family, **self._options(), **shared}

@@ -8,7 +8,7 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, constant
 from bregbandit.core.rng import streams
 from bregbandit.envs.arms import FixedArms, gaps_of, resolve_arms
-from bregbandit.envs.base import BanditEnv, EnvKernel
+from bregbandit.envs.base import BanditEnv, EnvKernel, listed
 from bregbandit.envs.prior import DrawnArms, parse_prior
 from bregbandit.families import Family
 from bregbandit.families.registry import as_family
@@ -65,11 +65,19 @@ class KArmedBandit(BanditEnv):
             raise InputError("the means are drawn by reset(), which has not been called")
         return (self._means if self.prior is None else self._kernel.means).copy()
 
+    def fixed_arms(self) -> tuple[Family, Array] | None:
+        return (self.family, self.params) if self.prior is None else None
+
     def lai_robbins(self) -> float | None:
         if self.prior is not None or not isinstance(self.family, ScalarFamily):
             return None
         gaps = gaps_of(self._means, self.maximize)
-        divergences = self.family.kl(self.params[gaps > 0], self.params[gaps.argmin()])
+        points = self.family.points(self.params)
+        # A worse arm must be told from the nearest member of the family that would beat the best.
+        rival = self.family.kernel.beyond(float(points[gaps.argmin()]), self._sign)
+        if rival <= self.family.kernel.low and not self.family.closed:
+            return 0.0
+        divergences = self.family.kl_at(points[gaps > 0], rival)
         return float((gaps[gaps > 0] / np.maximum(divergences, 1e-300)).sum())
 
     def build_kernel(self) -> EnvKernel:
@@ -94,4 +102,4 @@ class KArmedBandit(BanditEnv):
     def _options(self) -> dict[str, Any]:
         if self.prior is not None:
             return {"prior": self.prior, "n_arms": self.n_arms}
-        return {self._given: getattr(self, self._given).tolist()}
+        return {self._given: listed(getattr(self, self._given))}

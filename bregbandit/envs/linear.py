@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from bregbandit.core.checks import LARGEST_FEATURE, MAX_ARMS, finite, one_of, positive, whole
 from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, constant, entry
+from bregbandit.core.memory import require_memory
 from bregbandit.core.rng import streams
 from bregbandit.core.usercode import PYTHON_OBJECT
-from bregbandit.envs.base import BanditEnv, EnvKernel
+from bregbandit.envs.base import BanditEnv, EnvKernel, listed
 from bregbandit.envs.linear_arms import (
     FIXED,
     FRESH,
@@ -66,6 +67,7 @@ class LinearBandit(BanditEnv):
         n_arms, self._width = self._measure(dim, n_arms)
         self.dim = self._width * n_arms if self._blocks else self._width
         whole("the number of features in a round", self.dim * n_arms, 1, _MAX_CELLS)
+        require_memory(60 * self.dim * n_arms, f"{n_arms:,} actions of {self.dim:,} features")
         super().__init__(n_arms, horizon, maximize, render_mode)
         self.theta_norm = positive("theta_norm", theta_norm, high=LARGEST_FEATURE)
         self._theta = None if theta is None else _bounded("theta", theta, None).ravel()
@@ -164,7 +166,7 @@ class LinearBandit(BanditEnv):
         if callable(source):
             source = f"{PYTHON_OBJECT}sampler"
         if source is not None:
-            options["contexts" if self._blocks else "actions"] = np.asarray(source).tolist()
+            options["contexts" if self._blocks else "actions"] = listed(np.asarray(source))
         if self._theta is None:
             return {**options, "theta_norm": self.theta_norm, "sigma": self.sigma.tolist()}
         return {**options, "theta": self._theta.tolist(), "sigma": self.sigma.tolist()}

@@ -4,18 +4,22 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from bregbandit.core.checks import MAX_ARMS, finite, whole
+from bregbandit.core.checks import MAX_ARMS, finite, shown, whole
 from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, Records, constant, kernel
+from bregbandit.core.labels import number_arms
 from bregbandit.core.rng import Stream, below, streams
 from bregbandit.envs.arms import StreamedArms, gaps_of
-from bregbandit.envs.base import BanditEnv, EnvKernel
+from bregbandit.envs.base import BanditEnv, EnvKernel, listed
 from bregbandit.envs.k_armed import KArmedBandit
 from bregbandit.families import Bernoulli, Family
-from bregbandit.families.base import Support
+from bregbandit.families.base import COUNTS, Support
 from bregbandit.families.registry import as_family
+
+_MOST_LISTED = 10_000  # No family lists more values than this.
 
 
 @kernel
@@ -36,7 +40,8 @@ class ResampledArms(StreamedArms):
 class LoggedBandit(BanditEnv):
     """Each arm pays one of its own logged rewards, with replacement: `bregbandit/LoggedBandit-v0`.
 
-    Actions: the arm, `Discrete(K)`, in the order of `labels` (sorted). Observations: always 0.
+    Actions: the arm, `Discrete(K)`, in the order of `labels`: sorted, and whole numbers by their
+    size. Observations: always 0.
     Rewards: resampled. Regret is measured from the logged averages, which are only estimates, so
     the best arm's lead is overstated when the log is small.
     Episode end: truncation after `horizon` pulls.
@@ -62,15 +67,20 @@ class LoggedBandit(BanditEnv):
             self.family.rewards.check(values, "reward")
         if not len(names) == len(values) > 0:
             raise InputError(f"the log has {len(names)} arms' labels and {len(values)} rewards")
-        labels, codes, self._counts = np.unique(names, return_inverse=True, return_counts=True)
+        codes, labels = number_arms(names)
+        self._counts = np.bincount(codes)
         self._rewards = values[np.argsort(codes, kind="stable")]
         self.means = np.bincount(codes, values) / self._counts
         n_arms = whole("the number of arms", len(labels), 1, MAX_ARMS)
-        super().__init__(n_arms, horizon, maximize, render_mode, labels.tolist())
+        super().__init__(n_arms, horizon, maximize, render_mode, labels)
 
     @property
     def support(self) -> Support:
-        return Support("its logged rewards", values=tuple(np.unique(self._rewards).tolist()))
+        values = np.unique(self._rewards)
+        if len(values) <= _MOST_LISTED:
+            return Support("its logged rewards", values=tuple(values.tolist()))
+        is_whole = bool((values == np.floor(values)).all())
+        return Support("its logged rewards", values[0], values[-1], integer=is_whole)
 
     def build_kernel(self) -> EnvKernel:
         starts = np.append(0, self._counts.cumsum())
@@ -80,15 +90,16 @@ class LoggedBandit(BanditEnv):
         )
 
     def _options(self) -> dict[str, Any]:
-        arms = np.repeat(self.labels, self._counts)
-        return {"arms": arms.tolist(), "rewards": self._rewards.tolist()}
+        arms = np.repeat(np.array(self.labels, dtype=object), self._counts)
+        return {"arms": listed(arms), "rewards": listed(self._rewards)}
 
 
 class CountsBandit(KArmedBandit):
     """Bernoulli arms with means successes / trials: `bregbandit/CountsBandit-v0`.
 
     Actions, observations, rewards and episode end: as in `KArmedBandit`.
-    Arguments: two columns, `trials` and `successes`, and optionally the arms' `labels`.
+    Arguments: two columns, `trials` and `successes`, and optionally the arms' `labels`. Rows
+    with one label are summed.
     """
 
     kind = "counts"
@@ -103,20 +114,22 @@ class CountsBandit(KArmedBandit):
         maximize: bool = True,
         render_mode: str | None = None,
     ):
-        self.trials = finite("trials", trials, ndim=1)
-        self.successes = finite("successes", successes, ndim=1)
-        names = _labels(range(len(self.trials)) if labels is None else labels)
-        if not len(names) == len(set(names)) == len(self.trials) == len(self.successes):
-            raise InputError("trials, successes and labels need one distinct entry for each arm")
-        for name, tried, won in zip(
-            names, self.trials.tolist(), self.successes.tolist(), strict=True
-        ):
-            whole(
-                f"successes of arm {name!r}",
-                won,
-                0,
-                whole(f"trials of arm {name!r}", tried, 1, 1e15),
+        tried = finite("trials", trials, ndim=1)
+        won = finite("successes", successes, ndim=1)
+        rows = _labels(range(len(tried)) if labels is None else labels)
+        if not len(rows) == len(tried) == len(won):
+            raise InputError(
+                f"there are {len(tried)} trials, {len(won)} successes and {len(rows)} labels, "
+                "and each row needs one of each"
             )
+        for row in np.flatnonzero(~(COUNTS.holds(tried) & COUNTS.holds(won) & (won <= tried)))[:1]:
+            most = whole(f"trials of arm {rows[row]!r}", tried[row], 0, 1e15)
+            whole(f"successes of arm {rows[row]!r}", won[row], 0, most)
+        arms, names = pd.factorize(np.array(rows, dtype=object))
+        self.trials = np.bincount(arms, tried)
+        self.successes = np.bincount(arms, won)
+        for arm in np.flatnonzero((self.trials < 1) | (self.trials > 1e15))[:1]:
+            whole(f"trials of arm {names[arm]!r}", self.trials[arm], 1, 1e15)
         rates = self.successes / self.trials
         super().__init__(Bernoulli(), rates, horizon, maximize=maximize, render_mode=render_mode)
         self.labels[:] = names
@@ -125,11 +138,13 @@ class CountsBandit(KArmedBandit):
         return {key: value for key, value in super().describe().items() if key != "family"}
 
     def _options(self) -> dict[str, Any]:
-        counts = {"trials": self.trials.tolist(), "successes": self.successes.tolist()}
+        counts = {"trials": listed(self.trials), "successes": listed(self.successes)}
         return {**counts, "labels": self.labels}
 
 
 def _labels(arms: Iterable[Any]) -> list[str]:
+    if not isinstance(arms, Iterable):
+        raise InputError(f"the arms' labels must be a list, not {shown(arms)}")
     labels = list(arms)
     for position, label in enumerate(labels):
         if label is None or (label == label) is False or type(label).__name__ == "NAType":

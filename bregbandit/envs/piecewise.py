@@ -8,7 +8,7 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, Record, Records, constant, kernel, records
 from bregbandit.core.rng import Stream, streams
 from bregbandit.envs.arms import StreamedArms, gaps_of, resolve_arms
-from bregbandit.envs.base import BanditEnv, EnvKernel
+from bregbandit.envs.base import BanditEnv, EnvKernel, listed
 from bregbandit.families import Family
 from bregbandit.families.base import FamilyKernel
 from bregbandit.families.registry import as_family
@@ -54,6 +54,7 @@ class PiecewiseBandit(BanditEnv):
 
     kind = "piecewise"
     family: Family
+    _is_even = False  # Whether the changes follow the horizon.
 
     def __init__(
         self,
@@ -67,8 +68,20 @@ class PiecewiseBandit(BanditEnv):
     ):
         self.family = as_family(family)
         self.means = finite("means", means, ndim=2)
+        if not self.means.size:
+            raise InputError(
+                f"means must have a row for each segment, not shape {self.means.shape}"
+            )
         self._params = np.array([resolve_arms(self.family, row, None)[0] for row in self.means])
         super().__init__(self.means.shape[1], horizon, maximize, render_mode)
+        self._is_even = changes is None
+        self._set_changes(changes)
+
+    def set_horizon(self, horizon: int) -> None:
+        super().set_horizon(horizon)
+        self._set_changes(None if self._is_even else self.changes)
+
+    def _set_changes(self, changes: ArrayLike | None) -> None:
         segments = len(self.means)
         if changes is None:
             changes = [self.horizon * i // segments for i in range(1, segments)]
@@ -90,4 +103,4 @@ class PiecewiseBandit(BanditEnv):
         )
 
     def _options(self) -> dict[str, Any]:
-        return {"means": self.means.tolist(), "changes": self.changes}
+        return {"means": listed(self.means), "changes": self.changes}

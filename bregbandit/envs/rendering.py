@@ -1,13 +1,24 @@
 """An episode so far, as text or as a picture. Neither shows the true means."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bregbandit.core.jit import Array
+from bregbandit.core.labels import shortened
 
 _SHOWN = 20
 
 
+class Pull(NamedTuple):
+    arm: int
+    reward: float
+    regret: float
+
+
 class History:
+    latest: tuple[int, float, float] | None = None
+
     def __init__(self, labels: list[str]):
         self.labels = labels
         self.pulls, self.totals = [0] * len(labels), [0.0] * len(labels)
@@ -17,7 +28,10 @@ class History:
     def add(self, arm: int, reward: float, regret: float) -> None:
         self.pulls[arm] += 1
         self.totals[arm] += reward
-        self.steps, self.regret, self.last = self.steps + 1, self.regret + regret, arm
+        self.steps += 1
+        self.regret += regret
+        self.last = arm
+        self.latest = arm, reward, regret
 
     def busiest(self) -> list[int]:
         return sorted(sorted(range(len(self.pulls)), key=lambda arm: -self.pulls[arm])[:_SHOWN])
@@ -55,7 +69,9 @@ def as_image(history: History, horizon: int) -> Array:
         color=["#D55E00" if arm == history.last else "#0072B2" for arm in arms],
     )
     axes.bar_label(bars, [f" average {history.average(arm)}" for arm in arms], fontsize=8)
-    axes.set_yticks(range(len(arms)), [history.labels[arm][:20] for arm in arms], parse_math=False)
+    axes.set_yticks(
+        range(len(arms)), shortened([history.labels[arm] for arm in arms], 20), parse_math=False
+    )
     axes.set(title=history.title(horizon), xlabel="pulls (last arm in orange)", ylabel="arm")
     axes.set_xlim(0, 1.3 * max(1, *history.pulls))
     axes.invert_yaxis()

@@ -1,106 +1,132 @@
 """Gymnasium environments, dressed as kernels for the interpreted loop."""
 
-import copy
+import contextlib
 import math
 import traceback
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import gymnasium as gym
+import numpy as np
 
-from bregbandit.core.checks import MAX_ARMS, check_horizon, whole
+from bregbandit.core import usercode
+from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError
-from bregbandit.core.jit import Array
-from bregbandit.core.usercode import PYTHON_OBJECT
+from bregbandit.core.rng import derive_seed
 from bregbandit.envs.base import BanditEnv, EnvKernel
-from bregbandit.families import Family
+from bregbandit.experiments.witness import Claim, Env, Witness
 
 
-class ForeignEnv:
-    """Any Gymnasium environment with discrete actions, as a problem.
+class Passage(NamedTuple):
+    """What the wrappers may do between the agent and the layer that states the regret."""
 
-    Regret comes from `info["regret"]`, or else from the environment's attribute `means`; with
-    neither it is NaN. An episode that ends before the horizon is followed by another.
-    """
+    actions: tuple[Any, ...] | None = None  # What each arm becomes, if they are renumbered.
+    shift: float = 0.0  # What they add to every reward, which moves no gap.
 
-    compilable = False
-    support = None
-    revision = 0
+    def explains(self, arm: int, action: int, reward: float, claim: Claim) -> bool:
+        sent = action if self.actions is None else self.actions[arm]
+        if not isinstance(claim.action, (int, np.integer)) or claim.action != sent:
+            return False
+        paid = as_number(claim.reward)
+        return abs(reward - paid - self.shift) <= 1e-6 * (abs(paid) + abs(self.shift))
 
-    def __init__(
-        self,
-        env: gym.Env[Any, Any],
-        horizon: int | None,
-        family: Family | None = None,
-        maximize: bool | None = None,
-    ):
-        if not isinstance(env.action_space, gym.spaces.Discrete):
-            raise InputError(f"a bandit needs Discrete actions, not {env.action_space}")
-        core = env.unwrapped
-        known = core.facts() if isinstance(core, BanditEnv) else {}
-        horizon = (
-            horizon
-            or getattr(core, "horizon", None)
-            or getattr(env.spec, "max_episode_steps", None)
-        )
-        if horizon is None:
-            raise InputError(f"{type(core).__name__} has no horizon of its own: give one")
-        self.env = env
-        self.horizon = check_horizon(horizon)
-        self.n_arms = whole("the number of actions", env.action_space.n, 1, MAX_ARMS)
-        self.labels = [str(arm + env.action_space.start) for arm in range(self.n_arms)]
-        self.family = family or known.get("family")
-        self.maximize = known.get("maximize", True) if maximize is None else maximize
-        self._known = known
 
-    def facts(self) -> dict[str, Any]:
-        own = ("family", "n_arms", "horizon", "maximize")
-        return {**self._known, **{name: getattr(self, name) for name in own}}
-
-    def describe(self) -> dict[str, Any]:
-        name = f"{PYTHON_OBJECT}{type(self.env.unwrapped).__name__}"
-        family = self.family.describe() if self.family else {}
-        shared = {"horizon": self.horizon, "maximize": self.maximize}
-        return {"kind": "gymnasium", "id": name, **family, **shared}
-
-    def users_code(self) -> list[object]:
-        return [self.env, self.family.users_code() if self.family else []]
-
-    def largest_norm(self, v0: Array) -> float:
-        return 0.0
-
-    def lai_robbins(self) -> None:
-        return None
+UNCHANGED = Passage()
 
 
 class EnvAdapter(EnvKernel):
-    def __init__(self, problem: BanditEnv | ForeignEnv):
-        self.env = copy.deepcopy(cast(Any, getattr(problem, "env", problem)))
-        self._first = int(self.env.action_space.start)
-        self._maximize = problem.maximize
+    """Each run plays a fresh copy of `template`. With no `passage`, its regret is unknown."""
+
+    def __init__(
+        self, template: Env, horizon: int, maximize: bool, passage: Passage | None = UNCHANGED
+    ):
+        self._template = template
+        self._horizon = horizon
+        self._maximize = maximize
+        self._passage = passage
+        self._first = int(template.action_space.start)  # type: ignore[attr-defined]
+        self._witness: Witness | None = None
+
+    @property
+    def claim(self) -> Claim | None:
+        """About the pull just made."""
+        return self._witness.claim if self._witness else None
 
     def reset(self, seed: int) -> None:
-        self._obs = self.env.reset(seed=int(seed))[0]
+        self.close()
+        own_seed = derive_seed(int(seed), "generators")
+        self.env, parts = usercode.copy_and_reseed(self._template, own_seed)
+        inside = [part for part in parts if isinstance(part, gym.Env)]
+        with contextlib.suppress(AttributeError):  # For a `reset` that does not pass its seed on.
+            self.env.unwrapped.np_random = np.random.default_rng(int(seed))
+        self._witness = Witness(self.env, inside, self._maximize)
+        self._start_episode(seed=int(seed))
+        self.episodes = 1
+        self._steps = 0
+        self._gaps: dict[int, float] = {}  # NaN for an arm whose gap has varied.
+        self._regret = self._disputed = self._largest_dispute = 0.0
+
+    def close(self) -> None:
+        witness, self._witness = self._witness, None
+        if witness:
+            witness.leave()
+            self.env.close()
+
+    def _start_episode(self, **options: Any) -> None:
+        outcome = self.env.reset(**options)
+        if not isinstance(outcome, (tuple, list)) or len(outcome) != 2:
+            raise InputError(f"reset() must return (observation, info), not {shown(outcome)}")
+        self._obs = outcome[0]
         self._ended = False
 
     def observe(self) -> Any:
         if self._ended:
-            self._obs = self.env.reset()[0]
+            self._start_episode()
+            self.episodes += 1
         return self._obs
 
     def pull(self, arm: int) -> float:
-        self._obs, reward, terminated, truncated, self._info = self.env.step(arm + self._first)
+        assert self._witness
+        self._witness.claim = None
+        self._obs, paid, terminated, truncated, _ = self.env.step(arm + self._first)
         self._ended = terminated or truncated
-        if not math.isfinite(reward):
-            raise InputError(f"the environment paid the reward {reward}")
-        return float(reward)
+        self._steps += 1
+        self._reward = as_number(paid)
+        if not math.isfinite(self._reward):
+            raise InputError(f"the environment paid the reward {shown(paid)}")
+        return self._reward
 
     def gap(self, arm: int) -> float:
-        if "regret" in self._info:
-            return float(self._info["regret"])
-        means = getattr(self.env.unwrapped, "means", None)
-        if means is None:
+        claim = self.claim
+        gap = math.nan
+        passage = self._passage
+        if claim and passage and passage.explains(arm, arm + self._first, self._reward, claim):
+            gap = claim.regret if math.isfinite(claim.regret) else math.nan
+            if claim.before is not None:
+                self._disputed += claim.before - gap
+                self._largest_dispute = max(self._largest_dispute, abs(claim.before - gap))
+        if self._gaps.setdefault(arm, gap) != gap:
+            self._gaps[arm] = math.nan
+        self._regret += gap
+        # Nothing says whether `means` are for this step or the next, so both readings must agree.
+        slack = 0.01 * abs(self._regret) + 3 * self._largest_dispute
+        return math.nan if self._steps == self._horizon and abs(self._disputed) > slack else gap
+
+    def answer_gap(self, arm: int) -> float:
+        claim = self.claim
+        if claim is None or self._passage is None or math.isnan(self._regret):
             return math.nan
-        return abs((max if self._maximize else min)(means) - means[arm])
+        if claim.is_ours and isinstance(claim.layer, BanditEnv):
+            actions = self._passage.actions
+            return claim.layer.gap(arm + self._first if actions is None else actions[arm])
+        return self._gaps.get(arm, math.nan)
+
+
+def as_number(reward: Any) -> float:
+    """NaN for what is not one number."""
+    try:
+        return math.nan if isinstance(reward, str) else float(reward)
+    except (TypeError, ValueError):
+        return float(reward.item()) if getattr(reward, "size", None) == 1 else math.nan
 
 
 def raised_by_environment(error: BaseException) -> bool:

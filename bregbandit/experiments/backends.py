@@ -1,34 +1,23 @@
-"""Where tasks run: threads, local processes, or a Dask cluster."""
+"""Tasks on this machine, in threads or processes."""
 
+import collections
 import contextlib
-import itertools
 import os
 import pickle
 import threading
-from collections.abc import Callable, Generator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from multiprocessing.pool import ThreadPool
-from typing import Any, Protocol
+from typing import Any
 
-from bregbandit.core import usercode
-from bregbandit.core.errors import InputError, warn
 from bregbandit.core.sources import SOURCE_HASH
 from bregbandit.experiments.loop import Log
-from bregbandit.experiments.tasks import Failure, Task, perform_packed
+from bregbandit.experiments.tasks import WORKER, Failure, Task, perform_packed
 
 Finished = Generator[tuple[Task, Log | Failure], None, None]
 Advance = Callable[[int], None]
 _WORTH_A_PROCESS = 10**6  # Interpreted steps that repay a worker's start.
-_IN_FLIGHT = 2000
-
-
-class Client(Protocol):
-    """A Dask client, which may not be installed."""
-
-    def submit(self, *arguments: Any, **options: Any) -> Any: ...
-
-
-Scheduler = str | Client
+_DIED = "the process that played these runs died: it crashed, exited or ran out of memory"
 
 
 def count_cores(steps: int) -> int:
@@ -44,23 +33,70 @@ def locally(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
     """Compiled tasks release the GIL, so they share threads; plain Python needs processes."""
     yield from _in_threads([task for task in tasks if task.compiled], jobs, advance)
     plain = [task for task in tasks if not task.compiled]
-    packed = None
     if jobs > 1 and sum(task.steps for task in plain) >= _WORTH_A_PROCESS:
-        with contextlib.suppress(pickle.PicklingError, TypeError):  # Such an agent stays here.
-            packed = [task.pack() for task in plain]
-    if packed is None:
-        yield from _in_threads(plain, 1, advance)
-        return
-    import joblib  # Slow to import, and short experiments do without it.
-
-    pool = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
-    for position, outcome in pool(joblib.delayed(_numbered)(*item) for item in enumerate(packed)):
-        advance(plain[position].steps)
-        yield plain[position], outcome
+        processes = _Processes(plain, jobs)
+        for task, outcome in processes.play():
+            advance(task.steps)
+            yield task, outcome
+        plain = processes.unsent
+    yield from _in_threads(plain, 1, advance)
 
 
-def _numbered(position: int, packed: bytes) -> tuple[int, Log | Failure]:
-    return position, perform_packed(packed, SOURCE_HASH)
+class _Processes:
+    """A cell is packed once, when its turn comes, and a worker that dies fails that cell alone."""
+
+    def __init__(self, tasks: list[Task], jobs: int):
+        self._waiting = collections.deque(enumerate(tasks))
+        self._tasks = tasks
+        self._jobs = jobs
+        self._sent: dict[int, bytes] = {}
+        self._packed: dict[str, bytes | None] = {}
+        self._deadly: set[str] = set()
+        self.unsent: list[Task] = []  # Those that cannot be pickled.
+
+    def play(self) -> Finished:
+        while self._waiting:
+            with contextlib.suppress(BrokenExecutor):
+                yield from self._play(self._next_positions())
+            for position in sorted(self._sent):  # A death ends them all: alone, each shows its own.
+                task = self._tasks[position]
+                try:
+                    yield from self._play([] if task.key in self._deadly else [position])
+                except BrokenExecutor:
+                    self._deadly.add(task.key)
+                    yield task, Failure(task.start, 0, _DIED, WORKER)
+            self._sent.clear()
+
+    def _next_positions(self) -> Iterator[int]:
+        while self._waiting:
+            position, task = self._waiting.popleft()
+            if task.key not in self._packed:
+                self._packed = {task.key: None}
+                with contextlib.suppress(pickle.PicklingError, TypeError):
+                    self._packed[task.key] = task.pack_cell()
+            packed = self._packed[task.key]
+            if packed is None:
+                self.unsent.append(task)
+            elif task.key not in self._deadly:
+                self._sent[position] = packed
+                yield position
+
+    def _play(self, positions: Iterable[int]) -> Finished:
+        import joblib  # Slow to import, and short experiments do without it.
+
+        tasks = self._tasks
+        calls = (
+            joblib.delayed(_numbered)(at, self._sent[at], tasks[at].start, tasks[at].stop)
+            for at in positions
+        )
+        pool = joblib.Parallel(self._jobs, return_as="generator_unordered", batch_size=1)
+        for position, outcome in pool(calls):
+            del self._sent[position]
+            yield tasks[position], outcome
+
+
+def _numbered(position: int, packed: bytes, start: int, stop: int) -> tuple[int, Log | Failure]:
+    return position, perform_packed(packed, SOURCE_HASH, start, stop)
 
 
 def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
@@ -84,72 +120,3 @@ def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
     finally:
         stopped.set()
         pool.terminate()
-
-
-@contextlib.contextmanager
-def connected(scheduler: Any) -> Generator[Any, None, None]:
-    """A Dask client for an address, the caller's own client, or None."""
-    if not isinstance(scheduler, str):
-        if scheduler is not None and not hasattr(scheduler, "submit"):
-            raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
-        yield scheduler
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "a scheduler needs Dask: install bregbandit with the extra [cluster]"
-        ) from None
-    try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the scheduler {scheduler}: {error}") from None
-    with contextlib.closing(client):
-        yield client
-
-
-def _for_cluster(task: Task) -> bytes:
-    with contextlib.suppress(pickle.PicklingError, TypeError):
-        return task.pack()
-    try:
-        packed = usercode.pack(task, authors=None)
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"an agent on {task.problem!r} cannot be sent to workers: {error}"
-        ) from None
-    warn("some of your modules cannot be sent to workers, which must have today's copies of them")
-    return packed
-
-
-def on_cluster(tasks: list[Task], client: Any, advance: Advance) -> Finished:
-    """Workers return results to this process, which alone writes files. Dask redoes lost tasks."""
-    import distributed
-
-    waiting = iter(tasks)
-    running = {}
-    finished = distributed.as_completed(loop=client.loop)
-
-    def submit(count: int) -> None:
-        for task in itertools.islice(waiting, count):
-            future = client.submit(perform_packed, _for_cluster(task), SOURCE_HASH, pure=False)
-            running[future] = task
-            finished.add(future)
-
-    try:
-        submit(_IN_FLIGHT)
-        for future in finished:
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = Failure(
-                    running[future].start, 0, "every worker that tried these runs died"
-                )
-            except CancelledError:
-                raise ConnectionError("the scheduler went away") from None
-            task = running.pop(future)
-            advance(task.steps)
-            yield task, outcome
-            submit(1)
-    finally:
-        for future in running:
-            future.release()

@@ -15,7 +15,7 @@ from bregbandit.agents.machinery.registry import make_agent
 from bregbandit.compiling.decorator import is_compiled
 from bregbandit.core import usercode
 from bregbandit.core.checks import flag, shown
-from bregbandit.core.errors import AssumptionWarning, InputError, UnsuitedError, warn
+from bregbandit.core.errors import AssumptionWarning, InputError, UnsuitedError, notify, warn
 from bregbandit.core.fingerprint import fingerprint
 from bregbandit.core.options import check_keys, format_spec, parse_spec
 from bregbandit.experiments.players import Player
@@ -74,7 +74,9 @@ class Contender:
             with contextlib.suppress(Exception):  # Its run will fail too, and say why.
                 agent = player(0)
             if any(map(is_compiled, getattr(agent, "__dict__", {}).values())):
-                warn(f"{self.label} runs as plain Python, and so does the compiled agent inside it")
+                notify(
+                    f"{self.label} runs as plain Python, and so does the compiled agent inside it"
+                )
         return replace(player, is_compiled=is_compiled(agent))
 
     @cached_property

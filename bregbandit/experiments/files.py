@@ -1,5 +1,6 @@
 """Experiment files: TOML with [[problem]] and [[agent]] entries, or a result folder's manifest."""
 
+import datetime
 import os
 import tomllib
 from collections.abc import Iterable
@@ -11,6 +12,7 @@ from bregbandit.core import usercode
 from bregbandit.core.errors import InputError
 from bregbandit.core.options import check_keys
 from bregbandit.data.text import decode, read_bytes
+from bregbandit.experiments.attachments import attach
 from bregbandit.experiments.store import read_manifest
 
 FORMAT = 1
@@ -39,6 +41,10 @@ def read_files(paths: Iterable[str | os.PathLike[str]]) -> Entries:
         problems, agents, runs = (
             _tables(document, key, path) for key in ("problem", "agent", "run")
         )
+        if path in entries.manifests:
+            problems, agents = (
+                [attach(e, path.parent) for e in each] for each in (problems, agents)
+            )
         if not (problems or agents or runs):
             raise InputError(f"{path} has no [[problem]], [[agent]] or [run]")
         for settings in runs:
@@ -54,14 +60,23 @@ def read_files(paths: Iterable[str | os.PathLike[str]]) -> Entries:
 def _read_toml(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path), str(path))
     try:
-        document = _lower_keys(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
+        document = _lower_keys(_dates_as_text(tomllib.loads(text)))
+    except (ValueError, RecursionError) as error:
         hints = {"\u201c": "Use straight quotes.", "\\": "Write paths with / or in single quotes."}
         hint = " ".join(advice for mark, advice in hints.items() if mark in text)
         raise InputError(f"{path} is not valid TOML: {error}. {hint}".strip()) from None
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"{path} has format {document['format']!r}; this version reads {FORMAT}")
     return document
+
+
+def _dates_as_text(value: Any) -> Any:
+    """No option is a date, but a name may look like one."""
+    if isinstance(value, dict):
+        return {key: _dates_as_text(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_dates_as_text, value))
+    return str(value) if isinstance(value, (datetime.date, datetime.time)) else value
 
 
 def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:

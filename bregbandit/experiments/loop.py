@@ -84,7 +84,7 @@ def play(
         answer = agent.answer()
         if answer >= 0:
             log.answer[run] = answer
-            log.answer_gap[run] = env.gap(answer)
+            log.answer_gap[run] = env.answer_gap(answer)
         if answer >= 0 or mark == marks.size:
             log.reward[run] = earned
             run, t, mark, regret, earned = run + 1, 0, 0, 0.0, 0.0

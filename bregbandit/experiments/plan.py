@@ -8,20 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from bregbandit.core.checks import flag, one_of, whole
-from bregbandit.core.errors import InputError, UnsuitedError, warn
+from bregbandit.core.errors import InputError, UnsuitedError, notify, warn
 from bregbandit.core.rng import resolve_seed
-from bregbandit.envs import KArmedBandit
 from bregbandit.experiments import provenance
+from bregbandit.experiments.attachments import Attachment, detach
 from bregbandit.experiments.contenders import Contender
+from bregbandit.experiments.foreign import ForeignEnv
+from bregbandit.experiments.limits import MAX_RUNS, Shape, check_size
 from bregbandit.experiments.players import Player
 from bregbandit.experiments.problems import Problem
 from bregbandit.experiments.store import FORMAT
-from bregbandit.experiments.sweeps import MAX_CELLS
+from bregbandit.families.base import Support
 from bregbandit.families.scalar import require_scalar
 from bregbandit.sequential.allocation import draws_lower_bound
-
-MAX_RUNS = 10**7
-MAX_VALUES = 5 * 10**8  # Numbers that results hold in memory: 4 GB.
 
 
 @dataclass
@@ -50,57 +49,58 @@ class Plan:
         self.runs = whole("runs", runs, 1, MAX_RUNS)
         self.seed = resolve_seed(seed)
         self.log_steps = flag("log_steps", log_steps)
-        _check_names("problem", "name", [problem.name for problem in problems])
-        _check_names("agent", "label", [contender.label for contender in contenders])
-        self._check_size()
+        check_names("problem", "name", [problem.name for problem in problems])
+        check_names("agent", "label", [contender.label for contender in contenders])
+        shapes = (Shape(problem.env.n_arms, problem.env.horizon) for problem in problems)
+        check_size(shapes, len(contenders), self.runs, self.log_steps)
+        self.doubts: list[str] = []  # The warnings that its making gave.
+        self.attachments: dict[str, Attachment] = {}
+        self._descriptions = {
+            **{("problem", p.name): detach(p.description, self.attachments) for p in problems},
+            **{("agent", c.label): detach(c.description, self.attachments) for c in contenders},
+        }
+        self.first_origins = self.origins()  # Before any of the user's code has been played.
+        for problem in problems:
+            if isinstance(problem.env, ForeignEnv):
+                problem.env.examine(problem.name)
         self.cells = [cell for problem in problems for cell in self._cells(problem)]
         if not self.cells:
             raise InputError("none of the agents suits any of the problems")
 
-    def _check_size(self) -> None:
-        whole("problems times agents", len(self.problems) * len(self.contenders), 1, MAX_CELLS)
-        envs = [problem.env for problem in self.problems]
-        per_run = sum(140 + env.n_arms + 3 * env.horizon * self.log_steps for env in envs)
-        values = per_run * self.runs * len(self.contenders)
-        if values > MAX_VALUES:
-            longest = max(env.horizon for env in envs)
-            what = f"a step log with horizon {longest:,}" if self.log_steps else "the results"
-            raise InputError(
-                f"{what} cannot fit: {self.runs:,} runs make {values:.2g} numbers, and the limit "
-                f"is {MAX_VALUES:.0e}. Ask for fewer runs or split the experiment"
-            )
-
     def _cells(self, problem: Problem) -> list[Cell]:
         cells = []
-        shared = digest([self.task, self.seed, self.log_steps, problem.name, problem.description])
+        description = self._descriptions["problem", problem.name]
+        shared = digest([self.task, self.seed, self.log_steps, problem.name, description])
+        support = problem.env.support
         for contender in self.contenders:
             try:
                 player = contender.fit(problem.env.facts())
-                self._check_pairing(problem, contender.label, player)
+                self._check_pairing(problem, support, contender.label, player)
             except InputError as error:
                 if contender.optional and isinstance(error, UnsuitedError):
                     continue
                 raise InputError(
                     f"agent {contender.label!r} on {problem.name!r}: {error}"
                 ) from None
-            key = digest([shared, contender.label, contender.description])
+            key = digest([shared, contender.label, self._descriptions["agent", contender.label]])
             cells.append(Cell(key, problem, contender, player))
         return cells
 
-    def _check_pairing(self, problem: Problem, label: str, player: Player) -> None:
+    def _check_pairing(
+        self, problem: Problem, support: Support | None, label: str, player: Player
+    ) -> None:
         env = problem.env
-        if bool(player.declaration and player.declaration.goal) != (self.task == "identify"):
+        if player.has_goal != (self.task == "identify"):
             raise InputError("best-arm agents are for `identify`, and all others for `run`")
         if player.is_compiled and not env.compilable:
-            warn(f"{problem.name!r} is plain Python, so on it {label!r} is not compiled either")
+            notify(f"{problem.name!r} is plain Python, so on it {label!r} is not compiled either")
         needs = player.stock
         if needs is None:
             return
         # The compiled loop does not check rewards, so they are checked here, once.
-        if env.support and not needs.rewards.includes(env.support):
+        if support and not needs.rewards.includes(support):
             raise UnsuitedError(
-                f"it takes {needs.rewards.description}, "
-                f"but the problem pays {env.support.description}"
+                f"it takes {needs.rewards.description}, but the problem pays {support.description}"
             )
         if needs.keeps_history:
             needs.new_kernel(env.n_arms, env.horizon)  # Refuses a history that cannot fit.
@@ -148,11 +148,13 @@ class Plan:
             "command": command,
             "experiment": {
                 "run": {"runs": self.runs, "seed": self.seed, "log_steps": self.log_steps},
-                "problem": [{"name": p.name, **p.description} for p in self.problems],
+                "problem": [
+                    {"name": p.name, **self._descriptions["problem", p.name]} for p in self.problems
+                ],
                 "agent": [
                     {
                         "label": c.label,
-                        **c.description,
+                        **self._descriptions["agent", c.label],
                         **({"optional": True} if c.optional else {}),
                     }
                     for c in self.contenders
@@ -164,7 +166,7 @@ class Plan:
             },
             "cells": [_cell_facts(cell) for cell in self.cells],
             "failures": [],
-            "provenance": self.origins(),
+            "provenance": self.first_origins,
             "versions": provenance.versions(),
         }
         return json.loads(_as_json(manifest))
@@ -201,14 +203,9 @@ def _cell_facts(cell: Cell) -> dict[str, Any]:
         return {**facts, "knows_horizon": told or says is True}
     delta, epsilon = declared.goal
     bound = None
-    if (
-        isinstance(env, KArmedBandit)
-        and not (env.prior or epsilon)
-        and env.family == declared.family
-    ):
-        bound = draws_lower_bound(
-            require_scalar(env.family, "identify"), env.params, env.maximize, delta
-        )
+    family, params = env.fixed_arms() or (None, None)
+    if params is not None and family == declared.family and not epsilon:
+        bound = draws_lower_bound(require_scalar(family, "identify"), params, env.maximize, delta)
     written = repr(bound) if bound == float("inf") else bound
     return {**facts, "delta": delta, "epsilon": epsilon, "lower_bound": written}
 
@@ -223,7 +220,7 @@ def digest(value: Any) -> str:
     return hashlib.sha256(_as_json(value, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def _check_names(kind: str, key: str, names: list[str]) -> None:
+def check_names(kind: str, key: str, names: list[str]) -> None:
     if not names:
         raise InputError(f"the experiment has no {kind}")
     name, count = collections.Counter(names).most_common(1)[0]

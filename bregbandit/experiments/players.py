@@ -54,6 +54,11 @@ class Player:
         """The same, if its kernel is all there is to it."""
         return self.declaration if self.declaration and self.declaration.is_stock else None
 
+    @cached_property
+    def has_goal(self) -> bool:
+        """Whether it stops once it has identified an arm."""
+        return bool(self.declaration and self.declaration.goal)
+
     def __call__(self, seed: int) -> Any:
         if self.arguments is None:
             return usercode.fresh_copy(self.source, seed)
@@ -127,6 +132,10 @@ class PlainSeat(Seat, AgentKernel):
 
     def update(self, context: Any, arm: int, reward: float) -> None:
         self.agent.update(arm, reward)
+
+    def answer(self) -> int:
+        best = self.agent.best if self._player.has_goal else None
+        return -1 if best is None else self.agent.arms.index(best)
 
 
 class CallbackSeat(PlainSeat):

@@ -2,31 +2,40 @@
 
 import copy
 import hashlib
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from bregbandit.core import usercode
-from bregbandit.core.checks import MAX_ARMS, check_horizon, number, one_of, shown, whole
+from bregbandit.core.checks import (
+    MAX_ARMS,
+    MAX_HORIZON,
+    number,
+    one_of,
+    shown,
+    whole,
+)
 from bregbandit.core.errors import InputError
 from bregbandit.core.options import call_with, check_keys, format_spec
-from bregbandit.data import read_table
+from bregbandit.data import READER_OPTIONS, read_table
+from bregbandit.data.trials import check_successes
 from bregbandit.envs import CountsBandit, KArmedBandit, LinearBandit, LoggedBandit, PiecewiseBandit
 from bregbandit.envs.base import BanditEnv
-from bregbandit.experiments.adapters import ForeignEnv
+from bregbandit.experiments.foreign import ForeignEnv
+from bregbandit.experiments.limits import Shape
 from bregbandit.experiments.sweeps import expand
-from bregbandit.families import Poisson
-from bregbandit.families.base import REALS
+from bregbandit.families.base import COUNTS, REALS
 from bregbandit.families.registry import as_family
 
 KINDS = {
     cls.kind: cls
     for cls in (KArmedBandit, LinearBandit, PiecewiseBandit, LoggedBandit, CountsBandit)
 }
-_READER_KEYS = ("encoding", "decimal", "sheet")
 _PLAIN_WRAPPERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
@@ -46,7 +55,8 @@ def from_env(name: str | None, env: Any, horizon: int | None = None) -> Problem:
         env = env.env
     if type(env) in KINDS.values():
         env = copy.copy(env)
-        env.horizon = env.horizon if horizon is None else check_horizon(horizon)
+        if horizon is not None:
+            env.set_horizon(horizon)
         default = env.family.name if env.kind == "k-armed" else env.kind
     else:
         default = type(env.unwrapped).__name__
@@ -75,7 +85,7 @@ def _build(kind: str, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         return env, {**env.describe(), **options}
     if "table" in options and kind in ("logged", "counts"):
         env = call_with(f"a {kind} problem", _logged if kind == "logged" else _counts, options)
-        fingerprint = hashlib.sha256(repr([repr(env.describe())]).encode()).hexdigest()[:16]
+        fingerprint = _fingerprint(env)
         return env, {"kind": kind, **options, "horizon": env.horizon, "fingerprint": fingerprint}
     if kind == "k-armed":
         options = _with_gap(options)
@@ -88,6 +98,29 @@ def _build(kind: str, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
             raise InputError("it needs a family, and the arms' means, params or prior")
     env = call_with(f"a {kind} problem", KINDS[kind], options)
     return env, env.describe()
+
+
+def _fingerprint(env: BanditEnv) -> str:
+    """Stored folders hold this hash of their tables, so its form cannot change."""
+    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in env.describe().items()}
+    text = repr(plain)
+    del plain
+    return hashlib.sha256(repr([text]).encode()).hexdigest()[:16]
+
+
+def shapes(entry: Mapping[str, Any]) -> Iterator[Shape]:
+    """The least size of each of an entry's problems, as far as that shows without building them."""
+    for options, _ in expand(entry):
+        arms = options.get("means", options.get("params"))
+        counts = options.get("n_arms"), len(arms) if isinstance(arms, list) else 1
+        is_flat = options.get("kind", "k-armed") == "k-armed"
+        n_arms = max(_size(count, MAX_ARMS) for count in counts[: 1 + is_flat])
+        yield Shape(n_arms, _size(options.get("horizon"), MAX_HORIZON))
+
+
+def _size(value: Any, most: int) -> int:
+    """1 for a mistake, which building the problem will name."""
+    return int(value) if isinstance(value, (int, float)) and 1 <= value <= most else 1
 
 
 def _with_gap(options: dict[str, Any]) -> dict[str, Any]:
@@ -111,12 +144,12 @@ def _logged(
     maximize: bool = True,
     **reader: Any,
 ) -> LoggedBandit:
-    check_keys("a logged problem", reader, (*_READER_KEYS, "family", "horizon", "maximize"))
-    log = read_table(Path(table), [arm, reward], **reader)
+    check_keys("a logged problem", reader, (*READER_OPTIONS, "family", "horizon", "maximize"))
+    log = read_table(_path(table), [arm, reward], [reward], **reader)
     assumed = family and as_family(family)
     support = assumed.rewards.support if assumed else REALS
-    rewards = log.numbers(reward, support, family or "a reward")
-    return LoggedBandit(log.labels(arm), rewards, horizon, family=assumed, maximize=maximize)
+    rewards = log.numbers(str(reward), support, family or "a reward")
+    return LoggedBandit(log.labels(str(arm)), rewards, horizon, family=assumed, maximize=maximize)
 
 
 def _counts(
@@ -128,13 +161,18 @@ def _counts(
     maximize: bool = True,
     **reader: Any,
 ) -> CountsBandit:
-    check_keys("a counts problem", reader, (*_READER_KEYS, "arm", "horizon", "maximize"))
-    counts = read_table(Path(table), [trials, successes, arm], **reader)
-    tried, won = (
-        counts.numbers(column, Poisson().support, "a count") for column in (trials, successes)
-    )
-    labels = counts.labels(arm) if arm else [f"row {counts.row(i)}" for i in range(len(counts))]
+    check_keys("a counts problem", reader, (*READER_OPTIONS, "arm", "horizon", "maximize"))
+    counts = read_table(_path(table), [trials, successes, arm], [trials, successes], **reader)
+    tried, won = (counts.numbers(str(column), COUNTS, "a count") for column in (trials, successes))
+    check_successes(counts, won, tried)
+    labels = [f"row {row}" for row in counts.rows()] if arm is None else counts.labels(str(arm))
     return CountsBandit(tried, won, horizon, labels=labels, maximize=maximize)
+
+
+def _path(table: Any) -> Path:
+    if not isinstance(table, (str, os.PathLike)):
+        raise InputError(f"table must be the path of a file, not {shown(table)}")
+    return Path(table)
 
 
 def _foreign(
@@ -144,11 +182,15 @@ def _foreign(
     family: str | None = None,
     maximize: bool | None = None,
 ) -> ForeignEnv:
+    if not isinstance(id, str) or not isinstance(options or {}, Mapping):
+        raise InputError(
+            f"id must be text and options a table, not {shown(id)} and {shown(options)}"
+        )
     if usercode.is_reference(id):
         env = call_with(id, usercode.load(id), options or {})
     else:
         try:
             env = gym.make(id, **(options or {}))
-        except (gym.error.Error, ImportError, TypeError) as error:
+        except (gym.error.Error, ImportError, TypeError, ValueError, AssertionError) as error:
             raise InputError(f"Gymnasium cannot make {id!r}: {error}") from None
     return ForeignEnv(env, horizon, None if family is None else as_family(family), maximize)

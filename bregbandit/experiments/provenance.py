@@ -10,6 +10,7 @@ from typing import Any
 from bregbandit.core.fingerprint import fingerprint
 from bregbandit.core.sources import SOURCE_HASH
 from bregbandit.core.version import __version__
+from bregbandit.experiments.attachments import detach
 
 Manifest = dict[str, Any]
 NAMED_BY = {"problem": "name", "agent": "label"}
@@ -32,9 +33,7 @@ def installation() -> str:
     return hashlib.sha256(repr((SOURCE_HASH, versions())).encode()).hexdigest()[:16]
 
 
-def of_users_code(objects: list[object]) -> dict[str, Any] | None:
-    if not objects:
-        return None
+def of_users_code(objects: list[object]) -> dict[str, Any]:
     code = fingerprint(objects)
     files = code.files()
     unnamed = ["a file that it reads"] if code.names & _READERS and not files else []
@@ -51,6 +50,7 @@ def entries(manifest: Manifest, kind: str) -> dict[str, dict[str, Any]]:
 
 
 def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    old = detach(old, {})  # The first release wrote large arrays into the manifest.
     keys = (key for key in {**old, **new} if key != "fingerprint")
     return [key for key in keys if old.get(key) != new.get(key)]
 

@@ -33,7 +33,8 @@ class Record:
         self.manifest = manifest
         self.logs: dict[str, Log] = {}
         self.done: dict[str, Array] = {}
-        self._failed_before = {failure["key"] for failure in manifest["failures"]}
+        self._failures = {failure["key"]: failure for failure in manifest["failures"]}
+        self._failed_before = set(self._failures)
         self._cells = {cell["key"]: cell for cell in manifest["cells"]}
         settings = manifest["experiment"]["run"]
         self._steps = {
@@ -56,6 +57,8 @@ class Record:
         manifest = read_manifest(folder / MANIFEST)
         try:
             record = cls(manifest)
+        except MemoryError:
+            raise InputError(f"the results in {folder} cannot fit in memory") from None
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{folder / MANIFEST} is damaged: {error!r}") from None
         damaged = record.read(Store(folder), record.logs)
@@ -81,19 +84,18 @@ class Record:
         self.done[key][start:stop] = True
 
     def fail(self, key: str, failure: Failure) -> None:
-        """Keep each cell's earliest failure, in the order of the cells, whatever finished first."""
-        failures = {entry["key"]: entry for entry in self.manifest["failures"]}
-        if key not in failures or key in self._failed_before or failure.run < failures[key]["run"]:
+        """Keep each cell's earliest failure, whatever finished first."""
+        known = self._failures.get(key)
+        if known is None or key in self._failed_before or failure.run < known["run"]:
             self._failed_before.discard(key)
             names = {name: self._cells[key][name] for name in ("problem", "agent", "key")}
-            failures[key] = {**names, **failure._asdict()}
-        self.manifest["failures"] = [failures[key] for key in self._cells if key in failures]
+            self._failures[key] = {**names, **failure._asdict()}
 
-    def forgive(self) -> None:
-        """An earlier attempt's failure stands until every run of its cell is done."""
-        finished = {key for key in self._failed_before if self.done[key].all()}
-        failures = self.manifest["failures"]
-        self.manifest["failures"] = [each for each in failures if each["key"] not in finished]
+    def list_failures(self) -> None:
+        """Update the manifest. An earlier attempt's failure stands until its cell is done."""
+        forgiven = {key for key in self._failed_before if self.done[key].all()}
+        failed = (key for key in self._cells if key in self._failures and key not in forgiven)
+        self.manifest["failures"] = [self._failures[key] for key in failed]
 
     def first(self, runs: int) -> "Record":
         """The record as it would be with only so many runs."""
@@ -104,7 +106,7 @@ class Record:
         for key, log in self.logs.items():
             record.logs[key] = Log(*(column[:runs] for column in log))
             record.done[key] = self.done[key][:runs]
-        record.forgive()
+        record.list_failures()
         return record
 
     def cells(self) -> Iterator[CellRecord]:
@@ -112,11 +114,20 @@ class Record:
         errors = {
             failure["key"]: describe_failure(failure) for failure in self.manifest["failures"]
         }
+        # If one run has met rewards whose regret is unknown, the others may only have missed them.
+        unknown = {
+            self._cells[key]["problem"]
+            for key, log in self.logs.items()
+            if np.isnan(log.regret[:, -1].sum() + log.answer_gap.sum())
+        }
         for key, cell in self._cells.items():
             done = self.done[key]
             problem = cell["problem"]
             runs = 0 if key in errors else len(done) if done.all() else int(done.argmin())
             log = Log(*(column[:runs] for column in self.logs[key]))
+            if problem in unknown:
+                void = ("regret", "step_regret", "answer_gap")
+                log = log._replace(**{name: getattr(log, name) * np.nan for name in void})
             facts = {**self.manifest["problems"][problem], **cell}
             yield CellRecord(
                 problem, cell["agent"], facts, self._steps[problem], log, errors.get(key, "")

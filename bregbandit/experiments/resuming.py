@@ -88,12 +88,11 @@ def _mended(
     folder: object, stored: Manifest, wanted: Manifest, redo: Collection[Name]
 ) -> set[Name]:
     """The problems and agents that have changed. Only one that failed may change or go."""
-    blamed = {
-        ("agent", each["agent"])
-        if each.get("culprit", "agent") == "agent"
-        else ("problem", each["problem"])
-        for each in stored["failures"]
-    }
+    blamed = set()
+    for each in stored["failures"]:
+        culprit = each.get("culprit", "agent")
+        blamed |= {("agent", each["agent"])} if culprit != "environment" else set()
+        blamed |= {("problem", each["problem"])} if culprit != "agent" else set()
     mended = set()
     for kind in NAMED_BY:
         today = entries(wanted, kind)

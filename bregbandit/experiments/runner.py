@@ -3,6 +3,7 @@
 import contextlib
 import re
 import shlex
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ import numba
 import numpy as np
 
 from bregbandit.core.checks import whole
-from bregbandit.core.errors import warn
-from bregbandit.experiments import backends, preparation, provenance, resuming
+from bregbandit.core.errors import collecting_doubts, notify, warn
+from bregbandit.experiments import backends, cluster, preparation, provenance, resuming
 from bregbandit.experiments.plan import Plan, digest
 from bregbandit.experiments.progress import Display
 from bregbandit.experiments.provenance import NAMED_BY, Manifest, origin
@@ -33,7 +34,7 @@ def default_folder(plan: Plan, redo: Sequence[str] | None) -> Path:
         try:
             resuming.inherit(folder, read_manifest(folder / MANIFEST), plan.manifest(), ())
         except resuming.ConflictError:
-            return folder.with_name(f"{folder.name}-{digest(plan.origins())[:6]}")
+            return folder.with_name(f"{folder.name}-{digest(plan.first_origins)[:6]}")
     return folder
 
 
@@ -42,7 +43,7 @@ def running(
     plan: Plan,
     folder: Path | None = None,
     jobs: int | None = None,
-    scheduler: backends.Scheduler | None = None,
+    scheduler: cluster.Scheduler | None = None,
     progress: bool = False,
     command: str | None = None,
     redo: str | Sequence[str] | None = None,
@@ -58,7 +59,7 @@ def running(
     redone = plan.named(redo)
     manifest = plan.manifest(command)
     with contextlib.ExitStack() as stack:
-        client = stack.enter_context(backends.connected(scheduler))
+        client = stack.enter_context(cluster.connected(scheduler))
         store = stack.enter_context(Store(folder)) if folder else None
         stored = store.open() if store else None
         past = Inheritance()
@@ -70,13 +71,17 @@ def running(
         damaged = record.read(store, past.kept) if store else []
         with contextlib.closing(Display(progress)) as display:
             attempt = _Attempt(plan, record, display)
-            attempt.prepare(jobs, past.suspect, is_local=client is None)
-            if store and stored:
-                attempt.vouch_for(past, stored, store.folder)
+            with collecting_doubts() as doubts:
+                attempt.prepare(jobs, past.suspect, is_local=client is None)
+                if store and stored:
+                    attempt.vouch_for(past, stored, store.folder)
+            manifest["doubts"] = list(dict.fromkeys(plan.doubts + doubts))
             if store:
-                store.begin(manifest, past.redone | (record.logs.keys() - past.kept))
+                store.begin(
+                    manifest, plan.attachments, past.redone | (record.logs.keys() - past.kept)
+                )
             for path in damaged:
-                warn(f"{path} is damaged, so its runs are being recomputed")
+                notify(f"{path} is damaged, so its runs are being recomputed")
                 path.unlink()
             attempt.play(store, client, jobs)
         yield record
@@ -163,24 +168,31 @@ class _Attempt:
         )
         advance = self._display.advance
         finished = (
-            backends.on_cluster(tasks, client, advance)
+            cluster.on_cluster(tasks, client, advance)
             if client
             else backends.locally(tasks, jobs, advance)
         )
+        is_unsaved = bool(self._failed_early)
+        next_save = 0.0
         try:
             with contextlib.closing(finished):
                 for task, outcome in finished:
                     if isinstance(outcome, Failure):
                         record.fail(task.key, outcome)
-                        if store:
-                            store.write_manifest(manifest)
+                        is_unsaved = True
                     else:
                         record.add(task.key, task.start, outcome)
                         if store:
                             store.write_piece(task.key, task.start, outcome)
+                    if store and is_unsaved and (began := time.monotonic()) >= next_save:
+                        record.list_failures()
+                        store.write_manifest(manifest)
+                        is_unsaved = False
+                        # It grows with the cells, so it gets a twentieth of the time at most.
+                        next_save = began + 20 * (time.monotonic() - began)
             manifest["complete"] = manifest["experiment"]["run"]["runs"] == runs
         finally:
-            record.forgive()
+            record.list_failures()
             if store:
                 provenance.forget_outputs(manifest, self._plan.origins())
                 store.write_manifest(manifest)

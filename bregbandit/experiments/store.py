@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,6 +14,7 @@ from filelock import FileLock, Timeout
 from bregbandit.core.errors import InputError
 from bregbandit.core.files import PARTIAL, write_atomically
 from bregbandit.data.text import decode, read_bytes
+from bregbandit.experiments import attachments
 from bregbandit.experiments.loop import Log
 
 FORMAT = 1
@@ -32,8 +34,8 @@ _SECTIONS = {
 
 def read_manifest(path: Path) -> dict[str, Any]:
     try:
-        manifest = json.loads(decode(read_bytes(path), str(path)))
-    except json.JSONDecodeError as error:
+        manifest = json.loads(decode(read_bytes(path, math.inf), str(path)))
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
     version = manifest.get("format") if isinstance(manifest, dict) else None
     if isinstance(version, int) and version > FORMAT:
@@ -43,6 +45,12 @@ def read_manifest(path: Path) -> dict[str, Any]:
     if version != FORMAT or not manifest.keys() >= _SECTIONS:
         raise InputError(f"{path} is damaged, or is not a bregbandit manifest")
     return manifest
+
+
+def _is_litter(path: Path) -> bool:
+    """What a file manager, an editor or a stopped run leaves in an empty folder."""
+    known = ("thumbs.db", "desktop.ini", "icon\r", ".ipynb_checkpoints")
+    return path.name.lower() in known or (path.name.startswith(".") and path.is_file())
 
 
 class Store:
@@ -68,13 +76,18 @@ class Store:
         if self.folder.is_file():
             raise InputError(f"{self.folder} is a file, not a folder")
         files = self.folder.iterdir() if self.folder.is_dir() else ()
-        if any(file.name != _LOCK and file.suffix != PARTIAL for file in files):
+        if not all(map(_is_litter, files)):
             raise InputError(
                 f"{self.folder} is not empty and is not a result folder: choose another"
             )
         return None
 
-    def begin(self, manifest: dict[str, Any], discarded: Iterable[str]) -> None:
+    def begin(
+        self,
+        manifest: dict[str, Any],
+        arrays: dict[str, attachments.Attachment],
+        discarded: Iterable[str],
+    ) -> None:
         """Delete these cells' runs, and only then claim that the folder holds this experiment."""
         if self._lock is None:
             try:
@@ -97,6 +110,7 @@ class Store:
             for path in self._pieces(key):
                 path.unlink()
         self.write_manifest(manifest)
+        attachments.write(self.folder, arrays)
 
     def _hold(self) -> None:
         lock = FileLock(self.folder / _LOCK)  # The system frees it when its process dies.
@@ -107,7 +121,7 @@ class Store:
         self._lock = lock
 
     def _pieces(self, key: str) -> list[Path]:
-        return sorted(self._home(key).glob("*-*.npz"))
+        return sorted(self._home(key).glob("[0-9]*-*.npz"))
 
     def _home(self, key: str) -> Path:
         return self.folder / "pieces" / re.sub(r"\W", "", key)  # A key may come from a manifest.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bregbandit.core.jit import Array
+from bregbandit.core.labels import are_numbers
 from bregbandit.experiments.record import CellRecord, Record
 
 _QUANTILES = {"median": 0.5, "q90": 0.9, "q99": 0.99, "max": 1.0}
@@ -53,10 +54,13 @@ def _regret_row(cell: CellRecord) -> dict[str, Any]:
 def _identification_row(cell: CellRecord) -> dict[str, Any]:
     draws = cell.log.pulls.sum(axis=1)
     facts = cell.facts
+    gaps = cell.log.answer_gap
     return {
         "draws_mean": mean_of(draws),
         "draws_se": standard_error(draws),
-        "error_rate": mean_of(cell.log.answer_gap > facts["epsilon"] * (1 + 1e-12)),
+        "error_rate": mean_of(
+            np.where(np.isnan(gaps), math.nan, gaps > facts["epsilon"] * (1 + 1e-12))
+        ),
         "undecided_rate": mean_of(cell.log.answer < 0),
         "lower_bound": math.nan if facts["lower_bound"] is None else float(facts["lower_bound"]),
         "delta": facts["delta"],
@@ -97,7 +101,8 @@ def _by_run(name: str, inner: Any, values: dict[str, Array]) -> dict[str, Any]:
 
 
 def arm_labels(cell: CellRecord) -> Array:
-    return np.array(cell.facts["labels"] or range(cell.facts["n_arms"]))
+    labels = cell.facts["labels"]  # An array of text would be as wide as the longest, on each row.
+    return np.array(labels, dtype=object) if labels else np.arange(cell.facts["n_arms"])
 
 
 def curves(record: Record, by_run: bool) -> pd.DataFrame:
@@ -133,7 +138,7 @@ def runs(record: Record) -> pd.DataFrame:
                 "reward": log.reward,
                 "near_linear": near_linear(cell),
             }
-        answers = np.append(arm_labels(cell).astype(str), "undecided")[log.answer]
+        answers = np.array([*map(str, arm_labels(cell)), "undecided"], dtype=object)[log.answer]
         return numbers | {"draws": log.pulls.sum(axis=1), "answer": answers}
 
     return _stack(record.cells(), columns)
@@ -143,6 +148,8 @@ def steps(record: Record) -> pd.DataFrame:
     def columns(cell: CellRecord) -> dict[str, Any]:
         log = cell.log
         values = {"arm": log.step_arm, "reward": log.step_reward, "regret": log.step_regret}
+        if labels := cell.facts["labels"]:  # Arms that have numbers must not be given others.
+            values["arm" if are_numbers(labels) else "label"] = arm_labels(cell)[log.step_arm]
         return _by_run("step", np.arange(1, cell.facts["horizon"] + 1), values)
 
     return _stack(record.cells(), columns)

@@ -1,5 +1,6 @@
 """A task is some runs of one cell. Its result does not depend on who plays it, or when."""
 
+import contextlib
 import functools
 import threading
 import time
@@ -17,7 +18,8 @@ from bregbandit.core.jit import Array, Door
 from bregbandit.core.rng import derive_seed
 from bregbandit.core.sources import SOURCE_HASH, sources_are_unchanged
 from bregbandit.envs.base import BanditEnv, EnvKernel
-from bregbandit.experiments.adapters import EnvAdapter, ForeignEnv, raised_by_environment
+from bregbandit.experiments.adapters import raised_by_environment
+from bregbandit.experiments.foreign import ForeignEnv, adapter_for
 from bregbandit.experiments.loop import (
     START,
     Cursor,
@@ -30,6 +32,7 @@ from bregbandit.experiments.loop import (
 )
 from bregbandit.experiments.players import CallbackSeat, PlainSeat, Player, Seat
 
+WORKER = "worker"
 _SLICE_SECONDS = 0.05
 _LONGEST_REPLAY = 10**6  # Steps of plain Python that a traceback is worth.
 
@@ -43,7 +46,7 @@ class Failure(NamedTuple):
     run: int
     step: int  # Counted from 1; 0 means while the run was being set up.
     error: str
-    culprit: str = "agent"  # Or "environment".
+    culprit: str = "agent"  # Or "environment", or WORKER when it could be either.
     traceback: str = ""
 
 
@@ -67,8 +70,8 @@ class Task:
 
     @property
     def loop_is_compiled(self) -> bool:
-        can_call_back = self.env.compilable and not (self.by_hand or numba.config.DISABLE_JIT)
-        return self.compiled or can_call_back
+        stays_python = self.by_hand or numba.config.DISABLE_JIT or self.player.has_goal
+        return self.compiled or (self.env.compilable and not stays_python)
 
     @property
     def door(self) -> Door[..., Cursor]:
@@ -85,20 +88,21 @@ class Task:
         run = self.start
         seat: Seat = PlainSeat(self.player, self.env.n_arms)
         try:
-            env: EnvKernel
-            if not self.loop_is_compiled:
-                env = EnvAdapter(self.env)
-            elif getattr(kept, "key", None) == self.key:
-                env, seat = kept.kernels
-            else:
-                env, seat = kept.kernels = self.kernels()
-                kept.key = self.key
-            log = self.blank_log()
-            for run, played in self._slices(env, seat, log):  # noqa: B007  A failure names the run.
-                if stopped and stopped.is_set():
-                    raise KeyboardInterrupt
-                if advance:
-                    advance(played)
+            with contextlib.ExitStack() as stack:
+                env: EnvKernel
+                if not self.loop_is_compiled:
+                    env = stack.enter_context(contextlib.closing(adapter_for(self.env)))
+                elif getattr(kept, "key", None) == self.key:
+                    env, seat = kept.kernels
+                else:
+                    env, seat = kept.kernels = self.kernels()
+                    kept.key = self.key
+                log = self.blank_log()
+                for run, played in self._slices(env, seat, log):  # noqa: B007  A failure names it.
+                    if stopped and stopped.is_set():
+                        raise KeyboardInterrupt
+                    if advance:
+                        advance(played)
         except (Exception, SystemExit) as error:
             if self.compiled and self.player.stock:  # Then the fault is this package's.
                 raise
@@ -168,15 +172,23 @@ class Task:
             return outcome
         return Failure(run, step, f"{summary} (only when compiled: as Python it passes this step)")
 
-    def pack(self) -> bytes:
-        """The task with the user's own code, for a process that shares no files with this one."""
-        return usercode.pack(self, [self.player, self.env.users_code()])
+    def pack_cell(self, with_code: bool = True) -> bytes:
+        """All that its cell's tasks share, for a process that has none of the user's files."""
+        return usercode.pack(self, [self.player, self.env.users_code()] if with_code else None)
 
 
-def perform_packed(packed: bytes, sources: str) -> Log | Failure:
+def perform_packed(packed: bytes, sources: str, start: int = 0, stop: int = 0) -> Log | Failure:
+    """Play these runs of a packed cell."""
     if sources != SOURCE_HASH or not sources_are_unchanged():
         raise InputError(
             "a worker has another version of bregbandit: install the same one everywhere, and "
             "restart the workers"
         )
-    return usercode.unpack(packed).perform()
+    try:
+        task = usercode.unpack(packed)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        return Failure(
+            start, 0, f"a worker could not load it ({cause}): install that there", WORKER
+        )
+    return replace(task, start=start, stop=stop).perform()

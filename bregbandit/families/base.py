@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bregbandit.core.checks import LARGEST, floats, shown, whole
 from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, Kernel, Records, entry, jitable
+from bregbandit.core.memory import require_memory
 from bregbandit.core.options import format_spec
 from bregbandit.core.rng import Stream, resolve_seed, seed_stream, streams
 
@@ -69,6 +70,7 @@ class Support(NamedTuple):
 
 REALS = Support("finite numbers (up to 1e100 in size)")
 NON_NEGATIVE = Support("numbers from 0 to 1e100", low=0.0)
+COUNTS = Support("whole numbers from 0 to 1e15", 0.0, 1e15, integer=True)
 
 
 class FamilyKernel(Kernel, Protocol):
@@ -146,7 +148,9 @@ class Family:
         """`size` independent observations. A `Generator` as the seed gives one draw of its own."""
         seed = int(seed.integers(SEEDS)) if isinstance(seed, np.random.Generator) else seed
         point = self.points(parameter)
-        out = np.empty(whole("size", size, 0, 10**9))
+        size = whole("size", size, 0, 10**9)
+        require_memory(8 * size, f"{size:,} samples")
+        out = np.empty(size)
         _fill(
             self.kernel, point if point.ndim else float(point), streams(1), resolve_seed(seed), out
         )

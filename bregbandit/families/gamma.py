@@ -74,6 +74,9 @@ class GammaKernel(ScalarKernel):
     def unit(self, total: float) -> float:
         return total if total > 0.0 else 1.0
 
+    def is_blank(self, total: float) -> bool:
+        return total == 0.0
+
     def natural(self, p: float) -> float:
         return -self.k / p
 
@@ -96,7 +99,7 @@ class GammaKernel(ScalarKernel):
         )
 
     def posterior(self, n: float, total: float, rng: Stream) -> float:
-        return self.k * total / gamma(rng, n * self.k) if n > 0 else math.nan
+        return self.k * total / gamma(rng, n * self.k) if total > 0.0 else math.nan
 
     def posterior_tail(self, n: float, total: float, p: float, side: float) -> float:
         return gamma_tail(n * self.k, self.k * total / p, -side)

@@ -73,6 +73,10 @@ class ScalarKernel(FamilyKernel, Protocol):
         """A factor that can be taken out of the total and put back on the bound."""
         return 1.0
 
+    def is_blank(self, total: float) -> bool:
+        """Whether samples with this total have no chance under any member, and so bound nothing."""
+        return False
+
     def snap(self, p: float, side: float) -> float:
         """The last legal point at or before p, going towards `side`."""
         return p

@@ -70,7 +70,7 @@ class MeanVarianceKernel(VectorKernel):
         return parameter[0] + parameter[1] * normal(rng)
 
     def posterior_mean(self, memory: Array, n: float, rng: Stream) -> float:
-        if n < 3:
+        if n < 3 or memory[2] == 0.0:
             return math.nan
         variance = memory[2] / (2.0 * gamma(rng, 0.5 * (n - 2.0)))
         return memory[0] + memory[1] + math.sqrt(variance / n) * normal(rng)
@@ -81,7 +81,8 @@ class GaussianMeanVariance(VectorFamily):
     """Unknown (mu, sigma): F(x) = (x, x^2).
 
     Thompson sampling uses the flat prior on (mu, sigma), under which mu is Student's t with n - 2
-    degrees of freedom.
+    degrees of freedom. While an arm's samples are all equal they bound nothing, so an arm that
+    always pays the same is played for ever.
     """
 
     name = "gaussian-mean-variance"

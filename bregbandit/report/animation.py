@@ -13,7 +13,7 @@ from PIL import Image
 from bregbandit.core.errors import InputError
 from bregbandit.core.files import write_atomically
 from bregbandit.core.jit import Array
-from bregbandit.report.style import COLOURS, PathLike, panels, plain
+from bregbandit.report.style import COLOURS, PathLike, distinct, panels
 
 
 class Frame(NamedTuple):
@@ -39,6 +39,8 @@ class Animation:
 
 
 def draw(frames: list[Frame], regret: Array, labels: list[str], means: Array | None) -> Animation:
+    is_known = not np.isnan(regret[-1])
+    regret = regret if is_known else np.full(len(regret), np.nan)
     figure, (left, right) = panels(2, (4.2, 3.3))
     canvas = FigureCanvasAgg(figure)
     arms = np.arange(len(labels))
@@ -58,12 +60,15 @@ def draw(frames: list[Frame], regret: Array, labels: list[str], means: Array | N
     )
     if means is not None:
         left.hlines(means, arms - 0.35, arms + 0.35, color="black", linewidth=1, linestyle=":")
-    left.set_xticks(arms, [plain(label, 10) for label in labels])
+    left.set_xticks(arms, distinct(labels, 10))
     left.set(xlim=(-0.6, len(arms) - 0.4), ylim=(low - margin, high + margin), xlabel="arm")
     left.set_ylabel("interval and estimate" + ("" if means is None else " (dotted: truth)"))
     (curve,) = right.plot([], [], color=COLOURS[0])
     right.set(
-        xlim=(0, len(regret)), ylim=(0, 1.08 * regret[-1] or 1), xlabel="step", ylabel="regret"
+        xlim=(0, len(regret)),
+        ylim=(0, 1.08 * np.nan_to_num(regret[-1]) or 1),
+        xlabel="step",
+        ylabel="regret",
     )
     images = []
     for frame in frames:
@@ -75,8 +80,8 @@ def draw(frames: list[Frame], regret: Array, labels: list[str], means: Array | N
         dots.set_ydata(frame.evidence["estimate"].to_numpy())
         stride = 1 + frame.step // 2000
         curve.set_data(np.arange(1, frame.step + 1, stride), regret[: frame.step : stride])
-        left.set_title(f"step {frame.step:,}: arm {plain(labels[frame.arm], 16)} pulled")
-        right.set_title(f"regret {regret[frame.step - 1]:.1f}")
+        left.set_title(f"step {frame.step:,}: arm {distinct(labels, 16)[frame.arm]} pulled")
+        right.set_title(f"regret {regret[frame.step - 1]:.1f}" if is_known else "regret unknown")
         canvas.draw()
         figure.set_layout_engine("none")  # Hold the first frame's layout, or the axes would jitter.
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(48))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from bregbandit.core.options import format_spec
 from bregbandit.core.usercode import PYTHON_OBJECT
-from bregbandit.experiments import comparisons, tables
+from bregbandit.experiments import comparisons, doubts, tables
 from bregbandit.experiments.record import Record, blame
 from bregbandit.experiments.store import MANIFEST
 from bregbandit.report import plots, sweep_plot, text
@@ -52,21 +52,25 @@ def as_html(record: Record, folder: Path | None) -> str:
     if manifest["task"] == "regret":
         figures = {"Regret curves": plots.regret_curves, **figures}
     sections = []
+    rankings = ranking.groupby("problem").indices
+    pairs = differences.groupby("problem").indices
     for position, problem in enumerate(manifest["experiment"]["problem"]):
         name = problem["name"]
-        paired = differences[differences["problem"] == name].sort_values(
-            "difference", kind="stable"
-        )
+        paired = differences.iloc[pairs.get(name, [])].sort_values("difference", kind="stable")
         drawn = figures if position < _PICTURED else {}
         sections.append(
             {
                 "name": name,
                 "description": _describe(problem),
                 "ranking": text.cells_of(
-                    ranking[ranking["problem"] == name].drop(columns="problem")
+                    ranking.iloc[rankings.get(name, [])].drop(columns="problem")
                 ),
                 "baseline": paired["baseline"].iloc[0] if len(paired) else None,
-                "differences": text.cells_of(paired[["agent", "difference", "lower", "upper"]]),
+                "differences": text.cells_of(
+                    paired[["agent", "difference", "lower", "upper", "one_locked_run"]].rename(
+                        columns={"one_locked_run": "one locked run"}
+                    )
+                ),
                 "pictures": [
                     _picture(caption, draw(record, [name])) for caption, draw in drawn.items()
                 ],
@@ -82,6 +86,11 @@ def as_html(record: Record, folder: Path | None) -> str:
             len(cell.log.reward) < settings["runs"] and not cell.error for cell in record.cells()
         ),
         failures=[{**each, "sentence": blame(each)} for each in manifest["failures"]],
+        doubts=[
+            *manifest.get("doubts", ()),
+            *doubts.of_runs(record),
+            *comparisons.doubts(differences),
+        ],
         versions=manifest["versions"],
         command=_command(manifest, folder),
         sections=sections,

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from bregbandit.core.checks import one_of
 from bregbandit.experiments.record import CellRecord, Record
 from bregbandit.experiments.tables import arm_labels, mean_of, standard_error
-from bregbandit.report.style import legend, line_style, panels, plain
+from bregbandit.report.style import distinct, legend, line_style, panels
 
 MAX_PANELS, MAX_LINES, _MAX_ARMS = 12, 21, 20
 Styles = dict[str, dict[str, Any]]
@@ -33,6 +33,7 @@ def _by_problem(
     ]
     styles = {label: line_style(i) for i, label in enumerate(record.manifest["agents"])}
     shown = names[:MAX_PANELS]
+    titles = dict(zip(shown, distinct(shown), strict=True))
     figure, axes = panels(len(shown), (7.5, 4.4))
     if len(shown) < len(names):
         figure.suptitle(f"The first {len(shown)} of {len(names)} problems")
@@ -42,7 +43,8 @@ def _by_problem(
             ranked = sorted(played, key=lambda cell: np.nan_to_num(cell.cost.mean()))
             note = f" (best {MAX_LINES} of {len(ranked)} agents)" * (len(ranked) > MAX_LINES)
             panel = axes[shown.index(name)]
-            panel.set_title(plain(name) + note, y=1.0)  # Left to itself, it measures every tick.
+            note += " (regret unknown)" * any(np.isnan(cell.cost).any() for cell in played[:1])
+            panel.set_title(titles[name] + note, y=1.0)  # Left to itself, it measures every tick.
             if ranked:
                 draw(panel, ranked[:MAX_LINES], styles)
     return figure
@@ -97,7 +99,7 @@ def distributions(record: Record, problems: list[str] | None = None) -> Figure:
         most = max(cell.cost.max() for cell in cells)
         if most > 30 * max(least, 1):
             panel.set_xscale("symlog", linthresh=1)
-        panel.set_yticks(range(len(cells)), [plain(cell.agent, 36) for cell in cells])
+        panel.set_yticks(range(len(cells)), distinct([cell.agent for cell in cells], 36))
         panel.set_xlabel(f"{cost_name(record)}: quartiles, 1% to 99%, and the worst runs")
         panel.set_ylim(len(cells) - 0.5, -0.5)
 
@@ -118,9 +120,9 @@ def pulls(record: Record, problems: list[str] | None = None) -> Figure:
             colour = "black" if image.norm(max(float(count), 1)) > 0.55 else "white"
             text = f"{count:.0f}" if count < 1e5 else f"{count:.0e}"
             panel.text(column, row, text, ha="center", va="center", fontsize=7, color=colour)
-        labels = [plain(label, 16) for label in arm_labels(cells[0])[arms]]
+        labels = distinct(arm_labels(cells[0])[arms].tolist(), 16)
         panel.set_xticks(range(len(arms)), labels, rotation=45 * (max(map(len, labels)) > 3))
-        panel.set_yticks(range(len(cells)), [plain(cell.agent, 36) for cell in cells])
+        panel.set_yticks(range(len(cells)), distinct([cell.agent for cell in cells], 36))
         panel.set_xlabel(
             "arm" if len(arms) == counts.shape[1] else f"the {len(arms)} most-pulled arms"
         )

@@ -1,4 +1,6 @@
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -6,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bregbandit.core.checks import one_of, whole
-from bregbandit.core.errors import InputError
+from bregbandit.core.errors import InputError, notify, warn
 from bregbandit.core.files import write_atomically
-from bregbandit.experiments import comparisons, tables
+from bregbandit.experiments import comparisons, doubts, tables
 from bregbandit.experiments.record import Record
 from bregbandit.experiments.tasks import Failure, run_seeds
 from bregbandit.report import page, plots, sweep_plot, text
@@ -25,6 +27,11 @@ class Results:
     def manifest(self) -> dict[str, Any]:
         """The whole resolved experiment, as in manifest.json."""
         return self._record.manifest
+
+    @property
+    def doubts(self) -> list[str]:
+        """A sentence for each assumption, failed check or failure that bears on these results."""
+        return [*doubts.of_experiment(self._record), *comparisons.doubts(self._compare())]
 
     def summary(self) -> pd.DataFrame:
         """One row for each problem and agent, in the order given."""
@@ -44,7 +51,10 @@ class Results:
         return tables.pulls(self._record, by_run)
 
     def steps(self) -> pd.DataFrame:
-        """Every step's arm, reward and regret. It needs `log_steps=True`."""
+        """Every step's arm, reward and regret. It needs `log_steps=True`.
+
+        Arms are numbered as in `pulls`. Those with names are counted from 0, and have a `label`.
+        """
         if not self.manifest["experiment"]["run"]["log_steps"]:
             raise InputError("steps were not kept: run with log_steps=True")
         return tables.steps(self._record)
@@ -52,7 +62,7 @@ class Results:
     def failures(self) -> pd.DataFrame:
         """Each cell that raised: its first failing run, the step, the error and the traceback.
 
-        `culprit` is "agent" or "environment".
+        `culprit` is "agent", "environment", or "worker" if a process died or could not load them.
         """
         rows = [{**Failure._field_defaults, **failure} for failure in self.manifest["failures"]]
         return pd.DataFrame(rows, columns=["problem", "agent", *Failure._fields])
@@ -61,9 +71,17 @@ class Results:
         """Each agent's mean paired difference from `baseline`, or from each problem's best agent.
 
         The intervals hold together at `level`, and the p-values are corrected, by Bonferroni over
-        the whole table. They rest on Student's t, which is optimistic if rare bad runs have not yet
-        been seen: look at `near_linear` and the quantiles in `summary()` too.
+        the whole table. They rest on Student's t, which knows nothing of runs that were not seen,
+        and n runs can easily miss a disaster that comes once in n. So `one_locked_run` is how far
+        one more run, stuck on the worst arm, would move the difference. `dominant_runs` counts the
+        runs that hold nearly all of its variance; if there are such, you are warned.
         """
+        table = self._compare(baseline, level)
+        for doubt in comparisons.doubts(table):
+            warn(doubt)
+        return table
+
+    def _compare(self, baseline: str | None = None, level: float = 0.95) -> pd.DataFrame:
         return comparisons.compare(self._record, baseline, level)
 
     def seeds(self, run: int, problem: str | None = None) -> tuple[int, int]:
@@ -122,18 +140,21 @@ class Results:
     def _main_figures(self) -> dict[str, Figure]:
         figures = {"regret" if self.manifest["task"] == "regret" else "draws": self.plot()}
         for option in sweep_plot.swept_options(self._record):
-            figures["sweep_" + re.sub(r"\W", "_", option)] = self.plot_sweep(option)
+            name = "sweep_" + re.sub(r"\W", "_", option)
+            figures[name + f"_{len(figures)}" * (name in figures)] = self.plot_sweep(option)
         return figures
 
     def _export(self, folder: Path) -> None:
         """Write what people open first. All of it can be remade from the pieces."""
-        frames = {"summary": self.summary(), "pulls": self.pulls(), "comparisons": self.compare()}
+        frames = {"summary": self.summary(), "pulls": self.pulls(), "comparisons": self._compare()}
         if self.manifest["task"] == "regret":
             frames["curves"] = self.curves()
         for name, frame in frames.items():
-            write_atomically(folder / f"{name}.csv", text.as_csv(frame))
+            with _unless_in_use():
+                write_atomically(folder / f"{name}.csv", text.as_csv(frame))
         for name, figure in self._main_figures().items():
-            finish(figure, folder / f"{name}.png")
+            with _unless_in_use():
+                finish(figure, folder / f"{name}.png")
 
     def _require_regret(self) -> None:
         if self.manifest["task"] != "regret":
@@ -146,4 +167,17 @@ class Results:
                 f"{text.figure(problem)}\n{text.as_terminal(rows.drop(columns='problem'))}"
             )
         marked = any(cell.get("knows_horizon") for cell in self.manifest["cells"])
-        return "\n\n".join(blocks + ["\u2020 knows the horizon"] * marked)
+        shown = "\n\n".join(blocks + ["\u2020 knows the horizon"] * marked)
+        return text.with_doubts(shown, self.doubts)
+
+
+@contextlib.contextmanager
+def _unless_in_use() -> Iterator[None]:
+    """Windows cannot replace a file that is open in Excel, and that must not undo the work."""
+    try:
+        yield
+    except PermissionError as error:
+        notify(
+            f"{error.filename} could not be replaced, so it is out of date. If another program has "
+            "it open, close it and repeat the command: the runs are stored"
+        )

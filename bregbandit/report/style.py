@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from bregbandit.core.checks import one_of
 from bregbandit.core.files import write_atomically
+from bregbandit.core.labels import shortened
 
 # The Okabe-Ito palette without its yellow. Dashes and markers tell apart lines of one colour.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -54,19 +55,20 @@ def panels(
     return figure, axes
 
 
-def plain(text: Any, longest: int = 48) -> str:
-    """A name that Matplotlib will neither typeset nor choke on."""
-    name = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    if len(name) > longest:  # The ends of a name say most: its stem, and a swept value.
-        name = name[: longest // 2 - 1] + "\u2026" + name[-(longest // 2) :]
-    return name.replace("$", r"\$")
+def distinct(names: Sequence[Any], longest: int = 48) -> list[str]:
+    """Names that Matplotlib will neither typeset nor choke on, cut so that they still differ."""
+    return [name.replace("$", r"\$") for name in shortened(names, longest)]
+
+
+def plain(name: Any) -> str:
+    return distinct([name])[0]
 
 
 def legend(owner: Any, handles: Sequence[Any], names: Sequence[Any], **options: Any) -> None:
     """Matplotlib drops labels that begin with an underscore, so they are set afterwards."""
     made = owner.legend(handles, ["-"] * len(handles), edgecolor="none", fontsize=9, **options)
-    for text, name in zip(made.get_texts(), names, strict=True):
-        text.set_text(plain(name))
+    for text, name in zip(made.get_texts(), distinct(names), strict=True):
+        text.set_text(name)
 
 
 def render(figure: Figure, kind: str) -> bytes:

@@ -13,7 +13,7 @@ from bregbandit.core.options import format_spec
 from bregbandit.experiments.record import Record
 from bregbandit.experiments.tables import standard_error
 from bregbandit.report.plots import MAX_LINES, MAX_PANELS, cost_name
-from bregbandit.report.style import legend, line_style, panels, plain
+from bregbandit.report.style import distinct, legend, line_style, panels, plain
 
 Lines = dict[str, list[tuple[Any, float, float]]]
 
@@ -51,10 +51,11 @@ def sweep(record: Record, option: str) -> Figure:
     figure, axes = panels(min(len(found), MAX_PANELS), (7.5, 4.4))
     if len(found) > MAX_PANELS or len(agents) > MAX_LINES:
         figure.suptitle(f"At most {MAX_PANELS} problems and {MAX_LINES} agents are shown")
-    for panel, (problem, lines) in zip(axes, found.items(), strict=False):
+    titles = distinct(list(found)[:MAX_PANELS])
+    for panel, title, lines in zip(axes, titles, found.values(), strict=False):
         _draw(panel, lines, agents[:MAX_LINES])
         panel.set(
-            title=plain(problem),
+            title=title,
             xlabel=plain(key),
             ylabel=f"mean {cost_name(record)}, with 95% bars",
         )
@@ -64,6 +65,7 @@ def sweep(record: Record, option: str) -> Figure:
 def _draw(panel: Axes, lines: Lines, agents: list[str]) -> None:
     values = [point[0] for line in lines.values() for point in line if point[0] is not None]
     numeric = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
+    kinds = {text: place for place, text in enumerate(dict.fromkeys(map(_written, values)))}
     handles = {}
     for agent in filter(lines.__contains__, agents):
         style = line_style(agents.index(agent))
@@ -72,9 +74,17 @@ def _draw(panel: Axes, lines: Lines, agents: list[str]) -> None:
             handles[agent] = panel.axhline(points[0][1], color=style["color"], linestyle="--")
             continue
         x, means, errors = zip(*(sorted(points) if numeric else points), strict=True)
-        places = x if numeric else [plain(value, 20) for value in x]
+        places = x if numeric else [kinds[_written(value)] for value in x]
         handles[agent] = panel.errorbar(places, means, 1.96 * np.array(errors), capsize=2, **style)
+    if not numeric:
+        panel.set_xticks(
+            range(len(kinds)), distinct(list(kinds), 20), rotation=30 * (len(kinds) > 3)
+        )
     if numeric and values and max(values) >= 20 * min(values) > 0:
         panel.set_xscale("log")
     panel.set_ylim(bottom=0)
     legend(panel, list(handles.values()), list(handles), loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _written(value: Any) -> str:
+    return format_spec("", {"": value})[2:]

@@ -1,36 +1,37 @@
 """Tables as CSV, Markdown, LaTeX and terminal text. In each, a name stays a name."""
 
+import functools
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-_LATEX = {
-    **{letter: "\\" + letter for letter in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "\u00b1": r"$\pm$",
-    "\u2020": r"$\dagger$",
-}
-_FORMULA = re.compile(r"\s*[=+\-@\t\r](?!\d+\.?\d*$)")
+from bregbandit.report import latex
+
+_MOST_DOUBTS = 20
+# A cell may also start after a semicolon, a tab or a line end: it depends on the reader's country.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]{0,999}(?:[=@]|[+\-](?!\d+\.?\d*$)))")
 
 
 def as_csv(table: pd.DataFrame) -> str:
     """A spreadsheet would run a cell such as =1+1, so it gets a leading apostrophe."""
-    safe = table.copy()
-    for column in table.columns:
-        if table[column].dtype.kind not in "biuf":
-            safe[column] = [
-                f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v for v in table[column]
-            ]
+    safe = table.rename(columns=_defused)
+    for column in safe.columns:
+        if safe[column].dtype.kind not in "biuf":
+            safe[column] = np.array(list(map(_defused, safe[column].tolist())), dtype=object)
     return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _defused(cell: Any) -> Any:
+    return _defused_text(str(cell)) if isinstance(cell, (str, list, dict)) else cell
+
+
+@functools.lru_cache(1000)  # Names are repeated on many rows.
+def _defused_text(text: str) -> str:
+    return _FORMULA.sub(r"\1'", text)
 
 
 def figure(value: Any) -> str:
@@ -72,6 +73,14 @@ def as_terminal(table: pd.DataFrame, names: int = 1) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def with_doubts(result: str, doubts: Iterable[str]) -> str:
+    """A result as it is printed: it does not rely on anyone having read the warnings."""
+    lines = [f"Doubt: {figure(doubt).rstrip('.')}." for doubt in doubts]
+    if len(lines) > _MOST_DOUBTS:
+        lines[_MOST_DOUBTS:] = [f"There are {len(lines) - _MOST_DOUBTS:,} more doubts."]
+    return "\n\n".join([result, "\n".join(lines)] if lines else [result])
+
+
 def as_markdown(table: pd.DataFrame, names: int = 1) -> str:
     rows = [
         [re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in row] for row in cells_of(table)
@@ -82,10 +91,7 @@ def as_markdown(table: pd.DataFrame, names: int = 1) -> str:
 
 def as_latex(table: pd.DataFrame, names: int = 1) -> str:
     """A tabular for the booktabs package."""
-    rows = [
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
-        for row in cells_of(table)
-    ]
+    rows = [" & ".join(map(latex.escape, row)) + r" \\" for row in cells_of(table)]
     begin = rf"\begin{{tabular}}{{{'l' * names}{'r' * (len(table.columns) - names)}}}"
     return "\n".join(
         [begin, r"\toprule", rows[0], r"\midrule", *rows[1:], r"\bottomrule", r"\end{tabular}", ""]

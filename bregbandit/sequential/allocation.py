@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from bregbandit.core.jit import Array, entry, jitable, kernel
 from bregbandit.core.roots import Level, solve
@@ -76,7 +77,30 @@ def draws_lower_bound(family: ScalarFamily, params: Array, maximize: bool, delta
     points = family.points(params)
     best = int(points.argmax() if maximize else points.argmin())
     time = _characteristic_time(family.kernel, points, best, np.empty(len(points)))
+    if family.legal.integer and time < math.inf:
+        time = _time_on_a_lattice(family, points, best, 1 if maximize else -1)
     return time * max(1 - 2 * delta, 0.0) * math.log((1 - delta) / delta)
+
+
+def _time_on_a_lattice(family: ScalarFamily, points: Array, best: int, sign: int) -> float:
+    """T* where parameters are whole numbers, so that a rival must be a whole step better.
+
+    It is the least sum of draws n with n_best KL(best, k) + n_a KL(a, k + sign) >= 1 for each arm a
+    and each k. Leaving some k out, as wide gaps need, can only lower it.
+    """
+    rivals, counts = np.unique(np.delete(points, best), return_counts=True)
+    if not len(rivals):
+        return 0.0
+    ties = np.linspace(rivals - sign, points[best], min(max(20_000 // len(rivals), 3), 200)).round()
+    ties = np.maximum(ties, max(1, 1 - sign))
+    of_best = family.kl_at(points[best], ties).ravel()
+    of_rival = family.kl_at(rivals, ties + sign).ravel()
+    unit = 1 / (of_best + of_rival).min()
+    rows = np.arange(ties.size)
+    places = np.tile(rows, 2), np.append(np.zeros_like(rows), 1 + rows % len(rivals))
+    evidence = scipy.sparse.coo_array((unit * np.append(of_best, of_rival), places))
+    found = scipy.optimize.linprog(np.append(1, counts), -evidence, -np.ones(ties.size))
+    return float(unit * found.fun) if found.success else 0.0
 
 
 @entry

@@ -37,11 +37,12 @@ class _Tie(Valley):
     rule: "StoppingRule"
     leader: Contestant
     rival: Contestant
+    by_likelihood: bool
 
     def height(self, p: float) -> float:
         rule, leader, rival = self.rule, self.leader, self.rival
         q = rule.shifted(p, 1.0)
-        if rule.kind == GLR:
+        if self.by_likelihood:
             return rule.misfit(leader, p) + rule.misfit(rival, q)
         first = log_evalue(rule.family, leader.pulls, leader.total, p, rule.c)
         return first + log_evalue(rule.family, rival.pulls, rival.total, q, rule.c)
@@ -82,6 +83,17 @@ class StoppingRule:
         p = self.meeting_point(leader, rival)
         return self.misfit(leader, p), self.misfit(rival, self.shifted(p, 1.0))
 
+    def guiding_costs(self, leader: Contestant, rival: Contestant) -> tuple[float, float]:
+        """The same, searched for if the meeting point is on an edge, where it can be infinite."""
+        p = self.meeting_point(leader, rival)
+        if self.epsilon > 0.0 and not self.low < p < self.high:
+            tie = _Tie(self, leader, rival, True)
+            start = self.shifted(rival.point, -1.0)
+            if not self.low < start < self.high:
+                start = self.shifted(p, self.sign if p == self.low else -self.sign)
+            p = minimise(tie, self.low, self.high, start, start, -math.inf)[0]
+        return self.misfit(leader, p), self.misfit(rival, self.shifted(p, 1.0))
+
     def ends(self, arm: Contestant) -> tuple[float, float]:
         """The worst and best mean in the arm's set at level delta / K, times the sign."""
         if arm.solved != arm.pulls:
@@ -104,7 +116,7 @@ class StoppingRule:
         leader_cost, rival_cost = self.costs(leader, rival)
         if not leader_cost + rival_cost >= threshold:  # Neither statistic exceeds this one.
             return False
-        tie = _Tie(self, leader, rival)
+        tie = _Tie(self, leader, rival, self.kind == GLR)
         low = self.low
         high = self.high
         start = self.meeting_point(leader, rival)

@@ -13,7 +13,7 @@ from bregbandit.core import rng, student
 from bregbandit.core import special as ours
 from bregbandit.core.roots import minimise, solve
 
-seeded = settings(derandomize=True, database=None, deadline=None)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 
 def test_streams_are_numpys_sfc64():

@@ -1,4 +1,5 @@
 import contextlib
+import importlib
 import json
 import subprocess
 import sys
@@ -112,3 +113,34 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path, cluster)
         .runs()
         .equals(bb.run(env, "bregman-ucb", runs=9).runs())
     )
+    with pytest.warns(bb.AssumptionWarning, match="a worker could not load it .*here_only"):
+        results = bb.run(env, {"lost": Unloadable(), "ours": "bregman-ucb"}, 4, scheduler=client)
+    assert results.summary()["runs"].tolist() == [0, 4]
+
+
+class Unloadable:
+    """As if it needed a library that the workers lack."""
+
+    select = update = print
+
+    def __reduce__(self):
+        return importlib.import_module, ("here_only",)
+
+    def __deepcopy__(self, memo):
+        return self
+
+
+def test_a_cluster_with_no_workers_says_so(monkeypatch):
+    monkeypatch.setattr("bregbandit.experiments.cluster._PATIENCE_SECONDS", 0.05)
+    options = {
+        "protocol": "tcp://",
+        "scheduler_port": 0,
+        "dashboard_address": "127.0.0.1:0",
+        "host": "127.0.0.1",
+    }
+    with (
+        distributed.LocalCluster(n_workers=0, **options) as empty,
+        distributed.Client(empty, set_as_default=False) as client,
+        pytest.raises(bb.AssumptionWarning, match="has no workers"),
+    ):
+        bb.run(bb.envs.KArmedBandit(), "ts", runs=1, scheduler=client)

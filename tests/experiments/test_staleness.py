@@ -286,7 +286,8 @@ def test_an_environment_that_raises_is_the_culprit_and_can_be_mended(tmp_path):
     assert (failure["culprit"], failure["step"]) == ("environment", 1)
     assert "reward / sides" in failure["traceback"]
     assert bb.run(dice(1), "ts", runs=2, out=tmp_path).summary()["runs"].tolist() == [2]
-    with pytest.raises(bb.InputError, match="problem 'dice' differs in its code"):
+    refused = pytest.raises(bb.InputError, match="problem 'dice' differs in its code")
+    with pytest.warns(bb.AssumptionWarning, match="changes rewards"), refused:
         bb.run(dice(-1), "ts", runs=2, out=tmp_path)
 
 

@@ -4,12 +4,14 @@ import math
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
 import bregbandit as bb
 from bregbandit.envs import CountsBandit, KArmedBandit
 from bregbandit.report import plot_linear_set, plot_regions
+from bregbandit.report.text import as_csv, as_latex
 
 NAMES = ["<b>bold</b>", "$x_", "=1+1", "_hidden", r"$\frac{$ & 50% | [a]"]
 
@@ -91,3 +93,34 @@ def test_animation_and_rendering(tmp_path):
     env.step(1)
     assert blank.shape == (400, 640, 3)
     assert (env.render() != blank).any()
+
+
+def test_names_that_differ_only_where_they_are_cut_stay_apart(tmp_path):
+    names = ["a" * 40 + middle + "z" * 40 for middle in ("one", "two", "\t", "\n")]
+    env = CountsBandit([10] * 4, [3] * 4, 20, labels=names)
+    results = bb.run(env, dict.fromkeys(names, "ts"), runs=2)
+    legend = [text.get_text() for text in results.plot().axes[0].get_legend().get_texts()]
+    assert len(set(legend)) == 4
+    assert any("one" in name for name in legend)
+    panel = results.plot_pulls().axes[0]
+    for ticks in (panel.get_xticklabels(), panel.get_yticklabels()):
+        assert len({tick.get_text() for tick in ticks}) == 4
+    lists = [[0.1] * 5 + [middle] + [0.1] * 5 for middle in (0.2, 0.5, 0.9)]
+    (tmp_path / "s.toml").write_text(f'[problem]\nfamily = "bernoulli"\nsweep.means = {lists}')
+    panel = bb.run(tmp_path / "s.toml", "ts", runs=2, horizon=20).plot_sweep("means").axes[0]
+    assert panel.containers[0].lines[0].get_xdata().tolist() == [0, 1, 2]
+    assert len({tick.get_text() for tick in panel.get_xticklabels()}) == 3
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_separator_makes_a_name_a_formula(separator):
+    names = ["a;=2+3", "b\t@SUM(1)", 'c; "=1', "d\n=1", "-1"]
+    written = as_csv(pd.DataFrame({"problem": "p", "x;=1": names, "swept": [["e;+1+1"]] * 5}))
+    cells = [cell for row in csv.reader(io.StringIO(written), delimiter=separator) for cell in row]
+    assert not [cell for cell in cells if cell.lstrip(' "')[:1] in tuple("=+@")]
+    assert ",-1," in written
+
+
+def test_latex_gets_only_what_it_can_set():
+    written = as_latex(pd.DataFrame({"agent": ["\u03b4 \u2264 \u00bd Caf\u00e9 \u4e2d"]}))
+    assert r"$\delta$ $\leq$ " + "\u00bd" + r" Caf\'{e} {[}U+4E2D]" in written

@@ -72,7 +72,7 @@ def top_two(agent: Contest, leader: int) -> int:
     rival, least, leader_share = leader, math.inf, 0.5
     for arm in range(arms.size):
         if arm != leader:
-            leader_cost, rival_cost = agent.rule.costs(arms[leader], arms[arm])
+            leader_cost, rival_cost = agent.rule.guiding_costs(arms[leader], arms[arm])
             cost = leader_cost + rival_cost
             if cost + arms[arm].log_pulls < least:
                 rival, least = arm, cost + arms[arm].log_pulls

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bregbandit.agents.machinery.layout import Layout, delta_shares
 from bregbandit.agents.machinery.policy import Arm
+from bregbandit.confidence.base import EMPTY
 from bregbandit.confidence.sets import theorem1_sets
 from bregbandit.confidence.theorem1 import ConfidenceSet
 from bregbandit.core.jit import Array, Records, entry
@@ -46,6 +47,7 @@ def tabulate(evidence: Evidence, family: Family | None, layout: Layout) -> pd.Da
         sets = evidence.sets or theorem1_sets(family, evidence.c)
         memory = np.empty((len(pulls), 0)) if evidence.memory is None else evidence.memory
         _mean_ends(sets, memory, pulls, totals, -np.log(deltas), ends)
+        ends[ends[:, 0] > ends[:, 1]] = EMPTY
     return pd.DataFrame(
         {
             "pulls": pulls.astype(int),

@@ -1,11 +1,12 @@
 """The Python face of every K-armed agent: labels, checks, and arms that come and go."""
 
+import collections
 import dataclasses
 import numbers
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,10 @@ from bregbandit.core.checks import LARGEST, MAX_ARMS, shown, unknown, whole
 from bregbandit.core.errors import InputError, UnsuitedError
 from bregbandit.core.fields import NOT_GIVEN, Resolved
 from bregbandit.core.jit import Array, Shortcut, entry, records, restore, state_of
-from bregbandit.core.options import parse_spec
+from bregbandit.core.memory import require_memory
+from bregbandit.core.options import check_keys, parse_spec
 from bregbandit.core.rng import streams
-from bregbandit.data import read_table
+from bregbandit.data import READER_OPTIONS, read_table
 from bregbandit.families.base import REALS, Family
 from bregbandit.families.custom import CustomFamily
 from bregbandit.families.registry import FAMILIES, as_family
@@ -31,6 +33,7 @@ Label = str | int
 _PLAIN_ARMS = {int, str, np.int64}
 _PLAIN_REWARDS = {float, bool, np.float64, np.int64, np.bool_, int}
 MAX_HISTORY = 5 * 10**8
+_REBUILT_AT_ONCE = 1000  # With more arms than this, `add_arm` leaves the kernel until it is needed.
 
 
 @entry
@@ -62,6 +65,24 @@ def _indices(agent: IndexPolicy, prepare: bool, out: Array) -> None:
         out[arm] = agent.index_of(arm)
 
 
+class _OnDemand:
+    """An attribute that, while the instance lacks it, is made by one of the instance's methods."""
+
+    def __init__(self, method: str):
+        self._method = method
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return NOT_GIVEN
+        return vars(instance).setdefault(self._name, getattr(instance, self._method)())
+
+
+_ARMS: Any = _OnDemand("_open_labels")
+
+
 @dataclass(eq=False, repr=False)
 class KArmedAgent(Agent[IndexPolicy]):
     """Give `n_arms` for arms 0 to K - 1, or `arms` for labels of your own."""
@@ -73,7 +94,9 @@ class KArmedAgent(Agent[IndexPolicy]):
     family: Resolved[Family | str | None, Family | None] = NOT_GIVEN
     n_arms: Resolved[int | None, int] = NOT_GIVEN
     _: KW_ONLY
-    arms: Resolved[Iterable[Label] | None, list[Label]] = NOT_GIVEN
+    arms: Resolved[Iterable[Label] | None, list[Label]] = _ARMS
+    _kernel = cast(Any, _OnDemand("_catch_up"))
+    _backlog = cast(Any, None)  # While the kernel is out of date: it, and the rewards it lacks.
 
     def __post_init__(self) -> None:
         self.family = None if self.family is None else as_family(self.family)
@@ -83,7 +106,7 @@ class KArmedAgent(Agent[IndexPolicy]):
             self.arms = range(whole("n_arms", self.n_arms, 1, MAX_ARMS))
         labels = [_label(label) for label in _as_list("arms", self.arms)]
         if len(set(labels)) < len(labels):
-            twice = next(label for label in labels if labels.count(label) > 1)
+            twice = collections.Counter(labels).most_common(1)[0][0]
             raise InputError(f"arm {twice!r} is listed twice")
         if self.n_arms not in (None, whole("the number of arms", len(labels), 1, MAX_ARMS)):
             raise InputError(f"n_arms is {shown(self.n_arms)}, but {len(labels)} arms are listed")
@@ -98,6 +121,9 @@ class KArmedAgent(Agent[IndexPolicy]):
         self._slots = {label: slot for slot, label in enumerate(labels) if label is not None}
         self.arms = list(self._slots)
         self.n_arms = len(self._slots)
+
+    def _open_labels(self) -> list[Label]:
+        return list(self._slots)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
@@ -133,7 +159,7 @@ class KArmedAgent(Agent[IndexPolicy]):
             and label in self._slots
             and abs(value) <= LARGEST
             and self._support.holds(float(value))
-            and not self._keeps_history
+            and not (self._keeps_history or self._backlog)
         ):
             self._bound_update(self._kernel, self._slots[label], float(value))
         else:
@@ -146,13 +172,21 @@ class KArmedAgent(Agent[IndexPolicy]):
         self._selected = False
 
     def warm_start(
-        self, table: pd.DataFrame | str | os.PathLike[str], arm: str = "arm", reward: str = "reward"
+        self,
+        table: pd.DataFrame | str | os.PathLike[str],
+        arm: str = "arm",
+        reward: str = "reward",
+        **reading: Any,
     ) -> None:
-        """Learn from a log, row by row. It may also be the path of a file."""
-        log = read_table(table, [arm, reward])
+        """Learn from a log, row by row. It may also be the path of a file.
+
+        `reading` takes `encoding`, `decimal`, `sheet` and `skip_bad_rows`, as `bb.interval` does.
+        """
+        check_keys("warm_start", reading, READER_OPTIONS)
+        log = read_table(table, [arm, reward], [reward], **reading)
         by_text = {str(label): label for label in self.arms}
-        arms = [by_text.get(name, name) for name in log.labels(arm)]
-        self.update(arms, log.numbers(reward, self._support, self._assumes))
+        arms = [by_text.get(name, name) for name in log.labels(str(arm))]
+        self.update(arms, log.numbers(str(reward), self._support, self._assumes))
 
     def indices(self) -> Array:
         """What `select` compared, in the order of `arms`; after an update, what it will compare."""
@@ -195,10 +229,16 @@ class KArmedAgent(Agent[IndexPolicy]):
         if label in self._slots:
             raise InputError(f"there is already an arm {label!r}")
         slots = whole("the number of arms ever added", len(self._labels) + 1, 1, MAX_ARMS)
-        self._resize(self._layout._replace(slots=slots))
-        self._seat([*self._labels, label])
-        _indices(self._kernel, True, np.empty(0))  # A new round voids any cached order of the arms.
-        self._selected = False
+        layout = self._layout._replace(slots=slots)
+        if slots <= _REBUILT_AT_ONCE:
+            self._resize(layout)
+            self._begin_round(self._kernel)
+        else:  # Rebuilding costs O(K), so many additions share one.
+            self._backlog = self._backlog or (vars(self).pop("_kernel"), [])
+            self._layout = layout
+        self._slots[label] = len(self._labels)
+        self._labels.append(label)
+        self._note_change_of_arms()
         return label
 
     def remove_arm(self, arm: Label) -> None:
@@ -206,9 +246,33 @@ class KArmedAgent(Agent[IndexPolicy]):
         slot = self._slot(arm)
         if self.n_arms == 1:
             raise InputError(f"cannot remove {arm!r}, the only arm")
-        self._seat([None if index == slot else label for index, label in enumerate(self._labels)])
-        self._close_all_but(self._slots.values())
+        self._labels[slot] = None
+        del self._slots[_label(arm)]
+        if not self._backlog:
+            self._kernel.tally.arms["closed"][slot] = 1
+        self._note_change_of_arms()
+
+    def _note_change_of_arms(self) -> None:
+        vars(self).pop("arms", None)
+        self.n_arms = len(self._slots)
         self._selected = False
+
+    @staticmethod
+    def _begin_round(kernel: IndexPolicy) -> None:
+        """That voids any cached order of the arms."""
+        _indices(kernel, True, np.empty(0))
+
+    def _catch_up(self) -> IndexPolicy:
+        if not self._backlog:
+            raise AttributeError("_kernel")
+        old, updates = self._backlog
+        self._kernel = restore(self._build(), state_of(old))
+        self._backlog = None
+        self._close_all_but(self._slots.values())
+        self._begin_round(self._kernel)
+        for slots, rewards in updates:
+            self._learn(slots, rewards)
+        return self._kernel
 
     @property
     def _assumes(self) -> str:
@@ -234,6 +298,9 @@ class KArmedAgent(Agent[IndexPolicy]):
         closed[list(slots)] = 0
 
     def _learn(self, slots: Array, rewards: Array) -> None:
+        if self._backlog and not self._keeps_history:
+            self._backlog[1].append((slots, rewards))
+            return
         if self._keeps_history:
             pulls = self._kernel.tally.arms["pulls"]
             needed = int((pulls + np.bincount(slots, minlength=len(pulls))).max())
@@ -256,6 +323,7 @@ class KArmedAgent(Agent[IndexPolicy]):
                 f"{self.name} keeps every reward, and {layout.slots} arms times a horizon of "
                 f"{layout.history:,} cannot fit: the limit is {MAX_HISTORY:,}"
             )
+        require_memory(8 * layout.slots * length, f"every reward that {self.name} keeps")
         return np.zeros((layout.slots, length))
 
     def _build(self) -> IndexPolicy:
@@ -266,6 +334,14 @@ class KArmedAgent(Agent[IndexPolicy]):
 
     def _assemble(self, layout: Layout) -> IndexPolicy:
         raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._kernel, self.arms  # noqa: B018  Bring them up to date.
+        return {
+            **super().__getstate__(),
+            "_labels": list(self._labels),
+            "_slots": dict(self._slots),
+        }
 
     def _saved(self) -> dict[str, Any]:
         key = "custom_family" if isinstance(self.family, CustomFamily) else "family"

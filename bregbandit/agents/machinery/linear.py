@@ -16,8 +16,9 @@ from bregbandit.agents.machinery.linear_policy import Context, LinearPolicy, Mod
 from bregbandit.confidence.linear import MAX_DIMENSION, check_features, check_prior, check_variances
 from bregbandit.confidence.ridge import estimate_of, new_ridge
 from bregbandit.core.checks import LARGEST_FEATURE, finite, positive, whole
-from bregbandit.core.errors import InputError
+from bregbandit.core.errors import InputError, warn
 from bregbandit.core.jit import Array, entry, restore, state_of
+from bregbandit.core.memory import require_memory
 from bregbandit.core.rng import streams
 from bregbandit.families.base import Family
 
@@ -39,6 +40,7 @@ class LinearAgent(Agent[LinearPolicy]):
 
     def __post_init__(self) -> None:
         self.dim = whole("dim", self.dim, 1, MAX_DIMENSION)
+        require_memory(64 * self.dim**2, f"a model with dim = {self.dim:,}")
         self._v0 = check_prior(self.v0, self.dim)
         self._room = 1
         self.v0 = np.asarray(self.v0, dtype=float).tolist()
@@ -55,6 +57,8 @@ class LinearAgent(Agent[LinearPolicy]):
         """The row of this observation's features to play."""
         self._context = self._read(obs)
         self._selected = True
+        if len(self._context[0]) == 1:
+            self._check_is_a_choice(obs["features"] if isinstance(obs, Mapping) else obs)
         self._make_room(len(self._context[0]))
         return _select(self._kernel, self._context)
 
@@ -127,6 +131,15 @@ class LinearAgent(Agent[LinearPolicy]):
         if not len(features):
             raise InputError("the observation has no actions")
         return features, check_variances(variances, len(features))
+
+    def _check_is_a_choice(self, features: Any) -> None:
+        if np.ndim(features) == 1:
+            warn(
+                f"{self.name} was given one vector of shape ({self.dim},), which is one action, so "
+                f"it can only choose arm 0. It wants shape (K, {self.dim}): a row of features for "
+                "each action. For one context x that K arms share, pass np.kron(np.eye(K), x) to "
+                "an agent with dim = K * len(x)"
+            )
 
     def _make_room(self, actions: int) -> None:
         if actions > self._room:

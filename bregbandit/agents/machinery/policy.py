@@ -120,6 +120,13 @@ class FamilyPolicy(IndexPolicy):
     def update(self, context: object, arm: int, reward: float) -> None:
         self.tally.add(arm, self.family.statistic(reward))
 
+    def is_untried(self, arm: int) -> bool:
+        record = self.tally.arms[arm]
+        return record.pulls == 0 or self.family.is_blank(record.total)
+
+    def index_of(self, arm: int) -> float:
+        return math.inf if self.is_untried(arm) else self.score(arm)
+
     def estimate(self, arm: int) -> float:
         return self.family.point(self.tally.arms[arm].total / self.tally.arms[arm].pulls)
 

@@ -84,7 +84,8 @@ class RisingIndex(FamilyPolicy):
             rival, cap = self.highest_cap(arm, time_term)
             n = self.tally.arms[arm].pulls
             p = family.from_natural(sign * cap)
-            if n == 0 or not (family.low < p < family.high and abs(self.value(p)) < math.inf):
+            is_inside = family.low < p < family.high and abs(self.value(p)) < math.inf
+            if self.is_untried(arm) or not is_inside:
                 break
             level = self.level(arm, p)
             if level < time_term + self.pull_term(n):

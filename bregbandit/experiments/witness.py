@@ -1,0 +1,106 @@
+"""Follow a step through an environment's wrappers, to learn which layer states its regret.
+
+That layer's regret is about the action that it was given and the reward that it paid. It is the
+agent's regret only if the layers outside it changed neither.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from bregbandit.core.checks import shown
+from bregbandit.core.errors import InputError
+from bregbandit.core.jit import Array
+from bregbandit.envs.base import BanditEnv
+
+Env = gym.Env[Any, Any]
+
+
+class Claim(NamedTuple):
+    regret: float
+    action: Any
+    reward: Any
+    layer: Env
+    is_ours: bool = False  # Whether one of this package's kernels worked it out.
+    before: float | None = None  # The regret by `means` before the step, if the step moved them.
+
+
+class Witness:
+    """It listens in on the `step` of each layer, until `leave`."""
+
+    def __init__(self, env: Env, others: Iterable[Env], maximize: bool):
+        self.claim: Claim | None = None
+        self._core = env.unwrapped
+        self._sign = 1.0 if maximize else -1.0
+        self._reads_means = not isinstance(self._core, BanditEnv)
+        chain = [env]
+        while isinstance(chain[-1], gym.Wrapper):
+            chain.append(chain[-1].env)
+        self._layers = list({id(layer): layer for layer in (*chain, *others)}.values())
+        for layer in self._layers:
+            vars(layer)["step"] = self._listening(layer, layer.step)
+
+    def leave(self) -> None:
+        for layer in self._layers:
+            del vars(layer)["step"]
+
+    def _listening(self, layer: Env, step: Callable[..., Any]) -> Callable[..., Any]:
+        ours = layer if isinstance(layer, BanditEnv) else None
+        vouches = vars(layer).get("keeps_means", getattr(type(layer), "keeps_means", False))
+
+        def listen(action: Any, *more: Any, **named: Any) -> Any:
+            reads_means = self._reads_means and layer is self._core
+            before = self._gaps() if reads_means else None
+            outcome = step(action, *more, **named)
+            if not isinstance(outcome, (tuple, list)) or len(outcome) != 5:
+                raise InputError(
+                    f"step() of {type(layer).__name__} must return (observation, reward, "
+                    f"terminated, truncated, info), not {shown(outcome)}"
+                )
+            reward, info = outcome[1], outcome[4]
+            if ours and (latest := ours.latest_pull()):
+                self.claim = Claim(latest.regret, latest.arm, latest.reward, layer, True)
+            stated = info.get("regret") if isinstance(info, Mapping) else None
+            if stated is not None and not (self.claim and stated is self.claim.regret):
+                # A plain float is the same object in each layer that only passes it on.
+                self.claim = Claim(_as_float(stated), action, reward, layer)
+                self._reads_means &= layer is not self._core
+                return *outcome[:4], {**info, "regret": self.claim.regret}
+            if reads_means and stated is None:
+                self.claim = self._by_means(action, reward, before) or self.claim
+            if vouches is True and self.claim:
+                self.claim = Claim(self.claim.regret, action, reward, layer)
+            return outcome
+
+        return listen
+
+    def _by_means(self, action: Any, reward: Any, before: Array | None) -> Claim | None:
+        after = self._gaps()
+        if after is None:
+            return None
+        arm = action - self._core.action_space.start  # type: ignore[attr-defined]
+        earlier = None if before is None or before[arm] == after[arm] else float(before[arm])
+        return Claim(float(after[arm]), action, reward, self._core, before=earlier)
+
+    def _gaps(self) -> Array | None:
+        """From the attribute `means`, if it has one number for each action."""
+        core: Any = self._core
+        with contextlib.suppress(Exception):  # It may be anything, or not be there yet.
+            means = core.means
+            space = core.action_space
+            if isinstance(means, Mapping):
+                means = [means[action] for action in range(space.start, space.start + space.n)]
+            signed = self._sign * np.asarray(means, dtype=float)
+            if signed.shape == (space.n,):
+                return signed.max() - signed
+        return None
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"info['regret'] must be one number, not {shown(value)}") from None

@@ -1,0 +1,195 @@
+"""How often each check raises a doubt about data that fit. Prints the table in docs/doubts.md."""
+
+import argparse
+import collections
+import itertools
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bregbandit as bb
+from bregbandit.confidence.fit import find_misfit
+from bregbandit.confidence.stream_fit import check_stream
+from bregbandit.data import read_table
+from bregbandit.experiments import comparisons
+from bregbandit.experiments.probe import probe
+
+LAWS = [
+    (bb.Bernoulli(), stats.bernoulli(0.3)),
+    (bb.Bernoulli(), stats.bernoulli(0.02)),
+    (bb.Gaussian(2), stats.norm(1e6, 2)),
+    (bb.GaussianVariance(), stats.norm(0, 3)),
+    (bb.Exponential(), stats.expon(scale=5)),
+    (bb.Gamma(2.5), stats.gamma(2.5)),
+    (bb.Gamma(0.2), stats.gamma(0.2)),
+    (bb.Weibull(2), stats.weibull_min(2)),
+    (bb.Pareto(), stats.pareto(2.5)),
+    (bb.Poisson(), stats.poisson(30)),
+    (bb.Poisson(), stats.poisson(1)),
+    (bb.Poisson(), stats.poisson(0.02)),
+    (bb.ChiSquare(), stats.chi2(1)),
+    (bb.ChiSquare(integer=True), stats.chi2(5)),
+]
+SEVERAL = [(bb.GaussianMeanVariance(), stats.norm(3, 2)), (bb.Categorical(3), stats.binom(2, 0.3))]
+SHAPES = [(2, 5), (2, 12), (2, 50), (2, 2000), (10, 100), (100, 10), (100, 60), (1000, 3)]
+
+
+def named(family, law):
+    return f"{family.spec} of mean {law.mean():.3g}"
+
+
+def arms(rng, repeats):
+    for (family, law), (count, size) in itertools.product(LAWS + SEVERAL, SHAPES):
+        groups = np.repeat(range(count), size)
+        for _ in range(repeats):
+            rewards = law.rvs(len(groups), random_state=rng).astype(float)
+            yield (
+                f"{named(family, law)}, {count} arms of {size}",
+                find_misfit(family, rewards, groups),
+            )
+
+
+def counts(rng, repeats):
+    for rate, trials, days in itertools.product((0.002, 0.05, 0.5), (20, 5000), (3, 30)):
+        groups = np.repeat(range(3), days)
+        for _ in range(repeats):
+            sizes = rng.poisson(trials, len(groups)) + 1
+            found = find_misfit(
+                bb.Bernoulli(), 1.0 * rng.binomial(sizes, rate), groups, 1.0 * sizes
+            )
+            yield f"rate {rate}, {days} rows of {trials}", found
+
+
+def streams(rng, repeats):
+    for (family, law), size in itertools.product(LAWS, (15, 30, 70, 200, 3000)):
+        for _ in range(repeats):
+            samples = law.rvs(size, random_state=rng).astype(float)
+            yield (
+                f"{named(family, law)}, {size} samples",
+                not check_stream(family, samples, None, None),
+            )
+
+
+def changes(rng, repeats):
+    for (family, before, after), size in itertools.product(
+        [
+            (bb.Gaussian(), 0, 8),
+            (bb.Poisson(), 2, 20),
+            (bb.Exponential(), 1, 100),
+            (bb.Poisson(), 0.01, 1),
+            (bb.Gaussian(), 0, 1),
+        ],
+        (20, 300),
+    ):
+        for _ in range(repeats):
+            parts = family.sample(before, size + 3, rng), family.sample(after, size, rng)
+            found = bb.detect(pd.DataFrame({"x": np.concatenate(parts)}), family, "x")
+            yield f"{family.spec}, {2 * size + 3} samples", found.doubts
+
+
+def replays(rng, repeats):
+    for count, size, uniform in [(2, 400, True), (10, 3000, True), (3, 2000, False)]:
+        chances = np.full(count, 1 / count) if uniform else np.array([0.7, 0.2, 0.1])
+        for _ in range(repeats):
+            chosen = rng.choice(count, size, p=chances)
+            rewards = rng.random(size) < np.linspace(0.3, 0.6, count)[chosen]
+            log = pd.DataFrame({"arm": chosen, "reward": rewards, "p": chances[chosen]})
+            found = bb.replay(log, "ts", "arm", "reward", propensity=None if uniform else "p")
+            yield f"{count} arms, {size} events", "doubts" in found
+
+
+def tables(rng, repeats):
+    for (family, law), size in itertools.product(LAWS[:1] + LAWS[4:5] + LAWS[9:12], (8, 30, 300)):
+        for _ in range(repeats):
+            log = pd.DataFrame(
+                {
+                    "arm": rng.choice(["Total", "All", "b"], size),
+                    "x": law.rvs(size, random_state=rng),
+                }
+            )
+            try:
+                with warnings.catch_warnings(action="error"):
+                    read_table(log, ["arm", "x"], ["x"])
+            except (bb.InputError, bb.AssumptionWarning):
+                yield f"{named(family, law)}, {size} rows", True
+            else:
+                yield f"{named(family, law)}, {size} rows", False
+
+
+class Plain(gym.Env):
+    observation_space = gym.spaces.Discrete(1)
+
+    def __init__(self, draw, means, salt):
+        self.action_space = gym.spaces.Discrete(len(means))
+        self.draw, self.means, self.salt = draw, means, salt
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed + self.salt)
+        return 0, {}
+
+    def step(self, action):
+        return 0, float(self.draw(self.np_random, self.means[action])), False, False, {}
+
+
+def environments(rng, repeats):
+    draws = {
+        "clicks": lambda rng, mean: rng.random() < mean,
+        "rare clicks": lambda rng, mean: 50 * (rng.random() < mean / 50),
+        "gaussian": lambda rng, mean: rng.normal(mean),
+        "lognormal": lambda rng, mean: mean * rng.lognormal(-1.125, 1.5),
+        "pareto 1.5": lambda rng, mean: mean * (1 + rng.pareto(1.5)) / 3,
+    }
+    for (name, draw), (count, horizon) in itertools.product(draws.items(), [(2, 100), (5, 1000)]):
+        for _ in range(repeats):
+            env = Plain(draw, rng.random(count), int(rng.integers(2**40)))
+            yield f"{name}, {count} arms", probe(env, count, horizon, True).doubts
+
+
+def differences(rng, repeats):
+    """A doubt is false unless some run did lose half as much as a locked one."""
+    problems = [("bernoulli", [0.3, 0.5, 0.4]), ("bernoulli", [0.8, 0.9]), ("gaussian", [0, 0.5])]
+    for (family, means), runs in itertools.product(problems, (30, 100)):
+        env = bb.envs.KArmedBandit(family, means, 1000)
+        regrets = bb.run(env, ["ts", "kl-ucb"], runs * repeats, int(rng.integers(2**40))).runs()
+        for pair in regrets["regret"].to_numpy().reshape(2, repeats, runs).swapaxes(0, 1):
+            found = comparisons.dominant_runs(pair[0] - pair[1], np.median(pair, axis=1).max())
+            yield f"{family} {means}, {runs} runs", found and pair.max() < 500 * np.ptp(means)
+
+
+CHECKS = {
+    "`interval`: fit": arms,
+    "`interval --trials`: fit": counts,
+    "`detect`: fit, with no change": streams,
+    "`detect`: fit, with a change": changes,
+    "`replay`: stalls, logging, order": replays,
+    "Totals, with arms called Total and All": tables,
+    "Environments: seeding and `means`": environments,
+    "`compare`: dominant runs": differences,
+}
+
+
+def measure(check, repeats, seed=0):
+    """For each setting, the share of its data sets that raised a doubt."""
+    raised = collections.defaultdict(list)
+    with warnings.catch_warnings(action="ignore", category=bb.AssumptionWarning):
+        for setting, doubt in check(np.random.default_rng(seed), repeats):
+            raised[setting].append(bool(doubt))
+    return {setting: np.mean(each) for setting, each in raised.items()}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=1000, help="data sets for each setting")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    print("| Check | Settings | False doubts | In the worst setting |\n|---|---:|---:|---|")
+    for name, check in CHECKS.items():
+        rates = measure(check, options.repeats, options.seed)
+        worst = max(rates, key=rates.get)
+        where = f"{rates[worst]:.1%} ({worst})" if rates[worst] else "0"
+        print(
+            f"| {name} | {len(rates)} | {np.mean(list(rates.values())):.2%} | {where} |", flush=True
+        )
