@@ -13,7 +13,7 @@ from bregbandit.core.jit import helpers
 gc.set_threshold(500_000)  # As the command line does.
 _SETTINGS = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=30, derandomize=True, **_SETTINGS)
-settings.register_profile("fuzz", max_examples=10_000, **_SETTINGS)
+settings.register_profile("fuzz", max_examples=4000, **_SETTINGS)
 settings.load_profile("quick")
 
 

@@ -14,7 +14,7 @@ from bregbandit.agents.machinery.k_armed import KArmedAgent
 from bregbandit.agents.machinery.layout import Layout
 from bregbandit.agents.machinery.policy import Arm, Clock, IndexPolicy, Tally
 from bregbandit.agents.machinery.registry import make_agent
-from bregbandit.core.checks import check_delta, number
+from bregbandit.core.checks import check_delta, number, shown
 from bregbandit.core.errors import InputError
 from bregbandit.core.jit import jitable, kernel
 from bregbandit.core.options import format_spec
@@ -107,6 +107,8 @@ class Restarting(KArmedAgent):
         inner = kwargs.get("agent", "")
         if isinstance(inner, str) or (isinstance(inner, Agent) and inner.declaration().is_stock):
             return super().__new__(cls)
+        if not all(callable(getattr(inner, method, None)) for method in ("select", "update")):
+            raise InputError(f"restart wraps an agent or the name of one, not {shown(inner)}")
         return _RestartingPlain(cls(*args, **{**kwargs, "agent": "uniform"}), inner)
 
     @property

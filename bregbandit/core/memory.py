@@ -9,6 +9,9 @@ from bregbandit.core.errors import InputError
 
 _NOT_WORTH_ASKING = 10**8
 _FOR_LIBRARIES = 5 * 10**8  # The compiler, threads and plots come on top of any request.
+_RESERVED = (
+    18 * 10**8
+)  # Addresses that the libraries claim as they are first used, and leave empty.
 
 
 def require_memory(size: float, what: str, advice: str = "") -> None:
@@ -38,5 +41,5 @@ def available() -> float:
 
         most = resource.getrlimit(resource.RLIMIT_AS)[0]
         if most != resource.RLIM_INFINITY:
-            rooms.append(most - mapped)
+            rooms.append(most - max(mapped, _RESERVED))
     return min(rooms)

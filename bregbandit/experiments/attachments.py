@@ -63,7 +63,7 @@ def _attachment(value: Any) -> Attachment | None:
     if all(isinstance(item, str) for item in value):
         codes, labels = pd.factorize(np.asarray(value, dtype=object))
         text = np.frombuffer(json.dumps(list(labels)).encode(), np.uint8)
-        return {"values": codes.astype(np.int64), "labels": text}
+        return {"values": codes.astype(np.int32), "labels": text}
     try:
         values = np.ascontiguousarray(value)
     except ValueError:  # An option of a user's agent may be any list.

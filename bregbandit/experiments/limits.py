@@ -39,15 +39,16 @@ def check_size(shapes: Iterable[Shape], agents: int, runs: int, log_steps: bool)
         runs * (marks[horizon] + n_arms + 3 * horizon * log_steps) for n_arms, horizon in shapes
     ]
     longest = max(marks, default=0)
-    what = f"a step log with horizon {longest:,}" if log_steps else f"the results of {runs:,} runs"
+    what = (
+        f"a step log with horizon {longest:,}" if log_steps else f"the results of runs = {runs:,}"
+    )
     advice = "Ask for fewer runs or split the experiment"
     if agents * sum(logs) > MAX_VALUES:
         raise InputError(
             f"{what} cannot fit: they make {agents * sum(logs):.3g} numbers, and the limit is "
             f"{MAX_VALUES:.0e}. {advice}"
         )
-    # Statistics are worked out on a copy of one cell's curves.
-    numbers = agents * (sum(logs) + 4 * runs * len(shapes)) + runs * max(marks.values(), default=0)
+    numbers = agents * sum(logs) + (4 * agents * len(shapes) + 16) * runs
     arms = sum(each.n_arms for each in shapes)
     beside = (
         agents * (len(shapes) * _A_CELL + arms * _AN_ARM_OF_A_CELL) + arms * _AN_ARM_OF_A_PROBLEM

@@ -1,7 +1,6 @@
 """Problems, from an experiment file's entries or from environments."""
 
 import copy
-import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from bregbandit.core import usercode
 from bregbandit.core.checks import (
@@ -28,6 +26,7 @@ from bregbandit.envs import CountsBandit, KArmedBandit, LinearBandit, LoggedBand
 from bregbandit.envs.base import BanditEnv
 from bregbandit.experiments.foreign import ForeignEnv
 from bregbandit.experiments.limits import Shape
+from bregbandit.experiments.provenance import table_fingerprint
 from bregbandit.experiments.sweeps import expand
 from bregbandit.families.base import COUNTS, REALS
 from bregbandit.families.registry import as_family
@@ -85,7 +84,7 @@ def _build(kind: str, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         return env, {**env.describe(), **options}
     if "table" in options and kind in ("logged", "counts"):
         env = call_with(f"a {kind} problem", _logged if kind == "logged" else _counts, options)
-        fingerprint = _fingerprint(env)
+        fingerprint = table_fingerprint(env.describe(), env.labels)
         return env, {"kind": kind, **options, "horizon": env.horizon, "fingerprint": fingerprint}
     if kind == "k-armed":
         options = _with_gap(options)
@@ -98,14 +97,6 @@ def _build(kind: str, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
             raise InputError("it needs a family, and the arms' means, params or prior")
     env = call_with(f"a {kind} problem", KINDS[kind], options)
     return env, env.describe()
-
-
-def _fingerprint(env: BanditEnv) -> str:
-    """Stored folders hold this hash of their tables, so its form cannot change."""
-    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in env.describe().items()}
-    text = repr(plain)
-    del plain
-    return hashlib.sha256(repr([text]).encode()).hexdigest()[:16]
 
 
 def shapes(entry: Mapping[str, Any]) -> Iterator[Shape]:

@@ -3,9 +3,12 @@
 import functools
 import hashlib
 import platform
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bregbandit.core.fingerprint import fingerprint
 from bregbandit.core.sources import SOURCE_HASH
@@ -38,6 +41,30 @@ def of_users_code(objects: list[object]) -> dict[str, Any]:
     files = code.files()
     unnamed = ["a file that it reads"] if code.names & _READERS and not files else []
     return {"code": code.digest, "files": files, "doubts": code.doubts + unnamed}
+
+
+def table_fingerprint(description: dict[str, Any], labels: list[str]) -> str:
+    """The hash of repr([repr(description)]) that stored folders hold, taken piece by piece."""
+    short = [labels, [each for each in description.values() if not isinstance(each, np.ndarray)]]
+    quote = "'" if '"' in repr(short) else '"'
+    digest = hashlib.sha256(f"[{quote}".encode())
+    for piece in _pieces_of_repr(description):
+        digest.update(piece.replace("\\", "\\\\").replace(quote, "\\" + quote).encode())
+    digest.update(f"{quote}]".encode())
+    return digest.hexdigest()[:16]
+
+
+def _pieces_of_repr(description: dict[str, Any]) -> Iterator[str]:
+    """With its arrays written as lists."""
+    for position, (key, value) in enumerate(description.items()):
+        yield f"{', ' if position else '{'}{key!r}: "
+        if not isinstance(value, np.ndarray):
+            yield repr(value)
+            continue
+        for start in range(0, len(value), 10_000):
+            yield (", " if start else "[") + repr(value[start : start + 10_000].tolist())[1:-1]
+        yield "]"
+    yield "}"
 
 
 def origin(manifest: Manifest, kind: str, name: str) -> dict[str, Any] | None:

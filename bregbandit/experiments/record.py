@@ -127,7 +127,9 @@ class Record:
             log = Log(*(column[:runs] for column in self.logs[key]))
             if problem in unknown:
                 void = ("regret", "step_regret", "answer_gap")
-                log = log._replace(**{name: getattr(log, name) * np.nan for name in void})
+                log = log._replace(
+                    **{name: np.broadcast_to(np.nan, getattr(log, name).shape) for name in void}
+                )
             facts = {**self.manifest["problems"][problem], **cell}
             yield CellRecord(
                 problem, cell["agent"], facts, self._steps[problem], log, errors.get(key, "")

@@ -24,6 +24,8 @@ def mean_of(values: Array) -> Any:
 def standard_error(values: Array) -> Any:
     if len(values) < 2:
         return np.full(values.shape[1:], math.nan)[()]
+    if values.size > 10**7 and values.ndim == 2 and values.shape[1] > 1:  # `std` makes a copy.
+        return np.concatenate([*map(standard_error, np.array_split(values, 2, axis=1))])
     return values.std(axis=0, ddof=1) / math.sqrt(len(values))
 
 

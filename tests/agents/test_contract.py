@@ -54,6 +54,7 @@ def test_contract(spec, tmp_path):
     refuses_bad_updates(spec)
     if not is_linear(spec):
         follows_changing_arms(spec, tmp_path)
+        learns_from_late_batches(spec)
 
 
 def learns(spec, maximize):
@@ -121,6 +122,22 @@ def follows_changing_arms(spec, tmp_path):
     assert [twin.select() for _ in range(9)] == [agent.select() for _ in range(9)]
     assert "007" not in play(100)
     assert agent.explain()["arm"].tolist() == agent.arms == ["a", "Café", "new"]
+
+
+def learns_from_late_batches(spec):
+    """A batch counts as its rewards one by one do, and the choices go to the best arm."""
+    facts = {"family": bb.Bernoulli(), "n_arms": 3, "horizon": 600, "seed": 0}
+    batched, single = make_agent(spec, facts), make_agent(spec, facts)
+    rng, chosen = np.random.default_rng(0), []
+    for _ in range(120):
+        arms = [batched.select() for _ in range(5)]
+        assert arms == [single.select() for _ in range(5)]
+        rewards = rng.random(5) < np.take([0.1, 0.9, 0.2], arms)
+        batched.update(arms[::-1], rewards[::-1])
+        for arm, reward in zip(arms[::-1], rewards[::-1], strict=True):
+            single.update(arm, reward)
+        chosen += arms
+    assert spec == "uniform" or chosen[300:].count(1) > 0.6 * 300
 
 
 @pytest.mark.parametrize("spec", ["bregman-ucb", "kl-ucb", "ts", "imed"])

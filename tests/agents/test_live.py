@@ -14,6 +14,7 @@ from bregbandit.agents import (
     BregmanUCBPlus,
     LinBregmanUCB,
     NonParametricTS,
+    Restarting,
     load,
 )
 from bregbandit.agents.machinery.registry import make_agent
@@ -113,3 +114,30 @@ def test_damaged_files(tmp_path, damage, words):
     path.write_text(damage(path.read_text()))
     with pytest.raises(bb.InputError, match=words):
         load(path)
+
+
+@pytest.mark.parametrize("inner", ["bregman-ucb", "plain"])
+def test_restarts_are_rare_unless_an_arm_changes(inner):
+    class Plain:
+        def select(self, obs):
+            return 0
+
+        def update(self, arm, reward):
+            pass
+
+    agent = Restarting("bernoulli", 20, agent=Plain() if inner == "plain" else inner, delta=0.3)
+    rng, false_alarms = np.random.default_rng(0), []
+    arms = np.tile(range(20), 60)
+    for seed in range(8 if inner == "plain" else 100):
+        agent.reset(seed)
+        rewards = rng.random(len(arms)) < 0.5
+        for arm, reward in (
+            zip(arms, rewards, strict=True) if inner == "plain" else [(arms, rewards)]
+        ):
+            agent.update(arm, reward)
+        false_alarms.append(agent.restarts > 0)
+    assert np.mean(false_alarms) <= 0.3
+    before = agent.restarts
+    for reward in [0] * 60 + [1] * 60:
+        agent.update(0, reward)
+    assert agent.restarts > before

@@ -214,7 +214,7 @@ def test_an_arm_of_rare_sales_is_not_dropped_for_its_first_zeros(agent):
 
 
 def test_an_empty_set_has_one_form():
-    samples = [0] * 200 + [1] * 600
+    samples = [1] * 100 + [0] * 3000
     sequence = bb.confidence.HedgedCapital(bb.Bernoulli())
     agent = bb.agents.SequenceUCB(bb.Bernoulli(), 1, bound="hedged-capital")
     sequence.update(samples)

@@ -91,6 +91,14 @@ def test_replay_is_unbiased_and_its_error_is_honest(chances):
             truth, abs=3.5 * ours["reward_mean"].sem()
         )
         assert ((ours["lower"] <= truth) & (truth <= ours["upper"])).mean() >= 0.9
+        assert ours["reward_se"].mean() == pytest.approx(ours["reward_mean"].std(), rel=0.25)
+
+
+def test_the_error_of_a_replay_with_many_arms_is_its_true_spread():
+    means = np.linspace(0.1, 0.55, 10)
+    logs = (log_of(means, 1000, seed) for seed in range(70))
+    replays = pd.concat(bb.replay(log, "ts", "arm", "reward", runs=20) for log in logs)
+    assert replays["reward_se"].mean() == pytest.approx(replays["reward_mean"].std(), rel=0.25)
 
 
 def test_replay_of_a_plain_agent_on_a_skewed_log():

@@ -154,6 +154,7 @@ ODD_CELLS += [[1], (1, 2), {}, pd.Timestamp(0), pd.Timedelta(1), np.float32(1), 
 
 
 @given(st.lists(st.tuples(*[st.sampled_from(ODD_CELLS)] * 3), max_size=4), st.booleans())
+@example([("\ud800", "\ud800", 1)], False)
 def test_any_cells_in_a_frame(rows, skip):
     frame = pd.DataFrame(rows, columns=["first", "arm", "r"], dtype=object)
     with answered():
@@ -251,6 +252,7 @@ DATE = "2024-01-02"
 
 @given(experiments() | st.text("[]{}=\"'\n.runproblemagt1", max_size=30))
 @example("a = " + "[" * 5000)
+@example('problem = {family = "poisson", means = [1]}\nagent = {name = "oful", delta = 2024-01-02}')
 def test_any_experiment_file(path, text):
     (path.parent / "t.csv").write_text("arm,r,n\na,1,3\nb,0,4\n")
     path.write_text(text, encoding="utf-8")

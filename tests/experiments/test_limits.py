@@ -1,6 +1,7 @@
 """Limits are true and are refused at once, work grows with its input, and files are not lost."""
 
 import contextlib
+import hashlib
 import json
 import os
 import pickle
@@ -19,6 +20,7 @@ from bregbandit.agents.machinery.registry import make_agent
 from bregbandit.core import memory
 from bregbandit.envs import KArmedBandit, LinearBandit, LoggedBandit
 from bregbandit.experiments import backends, problems
+from bregbandit.experiments.provenance import table_fingerprint
 from bregbandit.experiments.store import Store
 from bregbandit.experiments.tasks import Task
 
@@ -63,7 +65,7 @@ def calls_of(monkeypatch, owner, name):
         ),
         (f"n_arms = 1e6\nsweep.horizon = {list(range(1, 101))}", "", 100, r"limit is 5e\+08"),
         (f"n_arms = 1e6\nsweep.horizon = {list(range(1, 101))}", "", 1, "GB of memory"),
-        ("horizon = 1000", "", 3_500_000, "3,500,000 runs cannot fit: .* GB of memory"),
+        ("horizon = 1000", "", 3_500_000, "runs = 3,500,000 cannot fit: .* GB of memory"),
     ],
     ids=["cells", "numbers", "arms", "runs"],
 )
@@ -82,7 +84,7 @@ def test_what_is_too_large_is_refused_before_it_is_built(
 
 def test_other_limits_are_true_in_less_memory():
     with room_for(2e9):
-        assert memory.available() == pytest.approx(2e9, rel=0.05)
+        assert 0.5e9 < memory.available() <= 2.01e9
         for make in (
             lambda: bb.run(ENV, "rb-sda", runs=1, horizon=2 * 10**8),
             lambda: bb.Gaussian().sample(0, 10**9),
@@ -133,6 +135,14 @@ def test_large_arrays_lie_beside_the_manifest(tmp_path, make):
     (out / "manifest.json").write_text(json.dumps(manifest))
     assert bb.run(env, "uniform", runs=3, out=out).runs()[:2].equals(results.runs())
     assert len(bb.run(out / "manifest.json").runs()) == 3
+
+
+@pytest.mark.parametrize("label", ["plain", "it's", 'a "b" \\ \u00e9\n'])
+def test_a_large_table_keeps_the_fingerprint_of_the_first_release(label):
+    env = LoggedBandit([label, "b"] * 60_000, np.arange(120_000) / 7)
+    lists = json.loads(json.dumps(env.describe(), default=np.ndarray.tolist))
+    expected = hashlib.sha256(repr([repr(lists)]).encode()).hexdigest()[:16]
+    assert table_fingerprint(env.describe(), env.labels) == expected
 
 
 def test_a_cell_is_packed_once_and_a_dead_worker_fails_it_alone(monkeypatch):

@@ -145,6 +145,7 @@ def test_comparisons_are_paired_and_corrected():
     [
         ("bregman-ubc", {}, "Did you mean 'bregman-ucb'"),
         ("bregman-ucb:detla=0.1", {}, "Did you mean 'delta'"),
+        ("restart:agent=3", {}, "restart wraps an agent or the name of one, not 3"),
         ("oful", {}, "needs features"),
         (["ts", "ts"], {}, "2 agents are called 'ts'"),
         (BregmanUCB(bb.Bernoulli(), 2), {}, "n_arms=2, but the problem has n_arms=3"),

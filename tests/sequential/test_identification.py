@@ -22,6 +22,17 @@ def test_every_pair_of_rules_keeps_its_error_rate():
     assert (summary["draws_mean"] > summary["lower_bound"]).all()
 
 
+@pytest.mark.parametrize("rule", ["top-two", "track-and-stop", "lucb", "successive-elimination"])
+def test_sampling_rules_spend_their_draws_on_the_close_arms(rule):
+    """The optimal weights are 0.495, 0.495 and under 0.005 for each of the others."""
+    env = KArmedBandit(bb.Gaussian(), [0.0, -0.2, -1.5, -1.5])
+    results = bb.identify(env, [rule, "uniform"], runs=60)
+    ours, uniform = results.pulls()["pulls_mean"].to_numpy().reshape(2, 4)
+    assert ours / ours.sum() == pytest.approx([0.495, 0.495, 0.005, 0.005], abs=0.04)
+    assert uniform / uniform.sum() == pytest.approx(0.25, abs=0.001)
+    assert ours.sum() < 0.9 * uniform.sum()
+
+
 def test_the_product_rule_needs_far_fewer_draws_than_kaufmann_koolen():
     agents = ["top-two", "top-two:stopping=glr"]
     ours, theirs = bb.identify(
