@@ -28,6 +28,7 @@ SECTIONS = {
     "dimension": linear.by_dimension,
     "detector": inference.detector,
     "arms": scale.by_arms,
+    "growth": scale.growth,
     "system": scale.system,
     "release": waiting.against_the_release,
 }

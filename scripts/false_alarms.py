@@ -182,7 +182,7 @@ def measure(check, repeats, seed=0):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=1000, help="data sets for each setting")
+    parser.add_argument("--repeats", type=int, default=400, help="data sets for each setting")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     print("| Check | Settings | False doubts | In the worst setting |\n|---|---:|---:|---|")

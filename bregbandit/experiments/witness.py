@@ -4,16 +4,14 @@ That layer's regret is about the action that it was given and the reward that it
 agent's regret only if the layers outside it changed neither.
 """
 
-import contextlib
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
-import numpy as np
 
 from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError
-from bregbandit.core.jit import Array
 from bregbandit.envs.base import BanditEnv
 
 Env = gym.Env[Any, Any]
@@ -36,6 +34,8 @@ class Witness:
         self._core = env.unwrapped
         self._sign = 1.0 if maximize else -1.0
         self._reads_means = not isinstance(self._core, BanditEnv)
+        self._means: list[Any] = []
+        self._gaps_of_means: list[float] = []
         chain = [env]
         while isinstance(chain[-1], gym.Wrapper):
             chain.append(chain[-1].env)
@@ -77,26 +77,31 @@ class Witness:
 
         return listen
 
-    def _by_means(self, action: Any, reward: Any, before: Array | None) -> Claim | None:
+    def _by_means(self, action: Any, reward: Any, before: list[float] | None) -> Claim | None:
         after = self._gaps()
         if after is None:
             return None
         arm = action - self._core.action_space.start  # type: ignore[attr-defined]
-        earlier = None if before is None or before[arm] == after[arm] else float(before[arm])
-        return Claim(float(after[arm]), action, reward, self._core, before=earlier)
+        earlier = None if before is None or before[arm] == after[arm] else before[arm]
+        return Claim(after[arm], action, reward, self._core, before=earlier)
 
-    def _gaps(self) -> Array | None:
+    def _gaps(self) -> list[float] | None:
         """From the attribute `means`, if it has one number for each action."""
         core: Any = self._core
-        with contextlib.suppress(Exception):  # It may be anything, or not be there yet.
+        try:
             means = core.means
-            space = core.action_space
             if isinstance(means, Mapping):
-                means = [means[action] for action in range(space.start, space.start + space.n)]
-            signed = self._sign * np.asarray(means, dtype=float)
-            if signed.shape == (space.n,):
-                return signed.max() - signed
-        return None
+                first = core.action_space.start
+                means = [means[action] for action in range(first, first + core.action_space.n)]
+            means = means.tolist() if hasattr(means, "tolist") else list(means)
+            if means != self._means:
+                signed = [self._sign * float(mean) for mean in means]
+                best = max(signed) if not any(map(math.isnan, signed)) else math.nan
+                self._gaps_of_means = [best - mean for mean in signed]
+                self._means = means
+        except Exception:  # It may be anything, or not be there yet.
+            return None
+        return self._gaps_of_means if len(means) == core.action_space.n else None
 
 
 def _as_float(value: Any) -> float:

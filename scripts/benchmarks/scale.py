@@ -1,5 +1,6 @@
 """Many arms, long runs, more cores, and starting and stopping."""
 
+import functools
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import bregbandit as bb
 from benchmarks.agents import LOW
 from benchmarks.measure import duration, step_seconds, table, times
 from benchmarks.peers import seconds
+from bregbandit.agents.machinery.registry import make_agent
 from bregbandit.envs import KArmedBandit
 
 COMMAND = [sys.executable, "-m", "bregbandit"]
@@ -50,6 +52,44 @@ def by_arms() -> str:
             )
         )
     return table(["K", "Steps that change the leader", "All time, for each change"], rows)
+
+
+class _Broken:
+    def select(self, obs):
+        return -1
+
+    def update(self, arm, reward):
+        pass
+
+
+def _add_arms(name: str, count: int) -> None:
+    agent = make_agent(name, {"family": bb.Bernoulli(), "n_arms": 2})
+    for _ in range(count):
+        agent.update(agent.add_arm(), 1.0)
+    agent.select()
+
+
+def _fail_cells(count: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        agents = {f"agent {number}": _Broken for number in range(count)}
+        bb.run(KArmedBandit(horizon=10), agents, runs=1, out=folder)
+
+
+def growth() -> str:
+    """Ten times the work.
+
+    Each added arm gets one reward. The failing cells are written to a result folder.
+    """
+    rows = []
+    for name, work, count in [
+        ("add_arm, bregman-ucb", functools.partial(_add_arms, "bregman-ucb"), 5000),
+        ("add_arm, ts", functools.partial(_add_arms, "ts"), 5000),
+        ("Failing cells", _fail_cells, 200),
+    ]:
+        work(count)
+        few, many = (seconds(functools.partial(work, size), 2) for size in (count, 10 * count))
+        rows.append((name, f"{count:,}", duration(few), duration(many), times(many / few)))
+    return table(["What", "How many", "Their time", "Ten times as many", "Ratio"], rows)
 
 
 def _one_run(horizon: int) -> list[float]:

@@ -88,7 +88,7 @@ def test_against_numpy(fill, tolerance):
     for seed in range(200):
         plain, compiled = Recorder(fill, seed), Recorder(fill, seed)
         plain.update(0, 0.0)
-        one_event = seat.begin(compiled), 0, np.zeros(1, dtype=int), np.zeros(1)
+        one_event = seat.begin(compiled), 0, np.zeros(1, int), np.zeros(1), np.zeros(1, int)
         _replay_compiled.compile(*one_event)(*one_event)
         np.testing.assert_allclose(compiled.out, plain.out, rtol=tolerance, atol=tolerance)
         assert plain.out.any()
