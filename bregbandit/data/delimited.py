@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Iterator
 
 from bregbandit.core.checks import shown
@@ -11,6 +12,7 @@ from bregbandit.data.numbers import is_number
 from bregbandit.data.text import blocks_of_text, find_encoding
 
 _DELIMITERS = "|\t;,"  # One column splits alike under all; the first keeps decimal commas whole.
+_DECIMAL_COMMA = re.compile(r"[\t|\n]-?\d+,\d\d?[\t|\n]")
 _LONGEST_LINE = 10**7
 _END = "\0"  # Text never holds it, so it can mark the end.
 
@@ -33,7 +35,9 @@ def from_text(
     if header.named == header.filled == 1 and decimal != ",":
         _check_is_one_column(head[header.row - 1 :], request)
     lines = _lines(blocks_of_text(content, name, encoding), name)
-    return grid.take(_rows(lines, delimiter, header, request), header, request, delimiter)
+    columns = grid.take(_rows(lines, delimiter, header, request), header, request, delimiter)
+    columns.is_wary |= delimiter != "," and bool(_DECIMAL_COMMA.search(start))
+    return columns
 
 
 def _header(lines: list[str], delimiter: str, wanted: list[str]) -> grid.Header:

@@ -46,6 +46,7 @@ class Columns:
     rows: Any  # Each entry's row number, or its label in a DataFrame's index.
     captions: list[Column]  # Other columns in which a row may call itself a total.
     delimiter: str = ""
+    is_wary: bool = False  # Whether its writer may have put points between thousands.
     skipped: dict[str, Sequence[Any]] = field(default_factory=dict)  # Rows, by the reason.
 
 
@@ -133,7 +134,7 @@ def take(
     shape.report(np.asarray(numbers), hides)
     named = {heading: columns[position] for heading, position in positions.items()}
     skipped: dict[str, Sequence[Any]] = {"wider than the header": shape.too_wide}
-    return Columns(named, np.asarray(numbers), captions, delimiter, skipped)
+    return Columns(named, np.asarray(numbers), captions, delimiter, delimiter in ("", ";"), skipped)
 
 
 def _check_above(above: list[Row], header: Header, wanted: list[int], request: Request) -> None:
@@ -148,8 +149,8 @@ def _check_above(above: list[Row], header: Header, wanted: list[int], request: R
     ]
     if lost:
         warn(
-            f"{request.name} seems to hold two tables: {some_rows(lost)} above the header in row "
-            f"{header.row} were left out"
+            f"{request.name} seems to hold two tables: left out {some_rows(lost)} above the header "
+            f"in row {header.row}"
         )
 
 
@@ -211,7 +212,7 @@ class _Shape:
         name = self._request.name
         empty = np.asarray(self._empty)
         if hides and len(empty):
-            warn(f"{name}: {some_rows(empty)} were skipped as empty, but may hold {hides}")
+            warn(f"{name}: skipped {some_rows(empty)} as empty, but there may be {hides}")
         elif self._is_lone and len(used) and used[-1] - used[0] >= len(used) + len(self.too_wide):
             count = used[-1] - used[0] + 1 - len(used) - len(self.too_wide)
             first = used[np.argmax(np.diff(used) > 1)] + 1

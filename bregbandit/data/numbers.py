@@ -68,10 +68,15 @@ def _parse(text: str, mark: str) -> float:
     return float(plain)
 
 
-def decimal_mark(texts: Callable[[], Iterator[str]], delimiter: str, where: str) -> str:
-    """Decided for a whole column, by those of its `texts` that can be read in only one way."""
+def decimal_mark(
+    texts: Callable[[], Iterator[str]], delimiter: str, is_wary: bool, where: str
+) -> str:
+    """Decided for a whole column, by those of its `texts` that can be read in only one way.
+
+    Unless `is_wary`, 1.234 is no riddle: a point is a decimal mark where nothing suggests a comma.
+    """
     has_comma = any("," in text for text in texts())
-    if not has_comma and delimiter != ";":
+    if not (has_comma or is_wary):
         return "."
     votes = {".": 0, ",": 0}
     doubtful: dict[str, str] = {}
@@ -92,7 +97,7 @@ def decimal_mark(texts: Callable[[], Iterator[str]], delimiter: str, where: str)
             f"{where}: {doubtful[mark]!r} could have a decimal comma or a thousands separator: "
             f"{way_on}"
         )
-    if delimiter == ";":
+    if is_wary:
         warn(
             f"{where}: the {_MARK_NAMES[mark]} in {doubtful[mark]!r} was read as a decimal mark, "
             f"not thousands. To be sure, {way_on}"

@@ -140,7 +140,9 @@ class Table:
         is_text = cells.numbers is None
         mark = self._decimal or "."
         if is_text and not self._decimal:
-            mark = decimal_mark(cells.texts, self._columns.delimiter, cells.where)
+            mark = decimal_mark(
+                cells.texts, self._columns.delimiter, self._columns.is_wary, cells.where
+            )
         values = self._numbers[column] = self._parsed(column, mark)
         is_binary = (values == 0) | (values == 1)
         if is_text and is_binary.any() and (np.isfinite(values) & ~is_binary).any():

@@ -77,9 +77,8 @@ def _draw(panel: Axes, lines: Lines, agents: list[str]) -> None:
         places = x if numeric else [kinds[_written(value)] for value in x]
         handles[agent] = panel.errorbar(places, means, 1.96 * np.array(errors), capsize=2, **style)
     if not numeric:
-        panel.set_xticks(
-            range(len(kinds)), distinct(list(kinds), 20), rotation=30 * (len(kinds) > 3)
-        )
+        slant = {"rotation": 30, "ha": "right"} if len(kinds) > 3 else {}
+        panel.set_xticks(range(len(kinds)), distinct(list(kinds), 20), **slant)
     if numeric and values and max(values) >= 20 * min(values) > 0:
         panel.set_xscale("log")
     panel.set_ylim(bottom=0)

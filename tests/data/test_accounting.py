@@ -73,6 +73,7 @@ def test_an_arm_may_be_called_total(read):
     [
         (TABLES / "two_readings.csv", 1.234, "comma in '1,234' was read as a decimal mark"),
         ("arm;r\na;1.234\n", 1.234, "point in '1.234' was read as a decimal mark"),
+        ("arm\tr\tx\na\t1.234\t2,5\n", 1.234, "point in '1.234' was read as a decimal mark"),
         ("arm;r;\na;1;5\n", 1, r"wider than its header in 1 row \(row 2\)"),
         ("arm,r,day\na,1,7\nb,7\nb,0,8\n", 1, r"lacks a cell in 1 row \(row 3\)"),
         ("arm,r\na,1\nb,0\n\narm,r,note\nc,5,x\n", 5, r"2 rows \(2, 3\) above the header in row 5"),
