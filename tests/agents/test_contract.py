@@ -132,11 +132,13 @@ def learns_from_late_batches(spec):
     for _ in range(120):
         arms = [batched.select() for _ in range(5)]
         assert arms == [single.select() for _ in range(5)]
-        rewards = rng.random(5) < np.take([0.1, 0.9, 0.2], arms)
-        batched.update(arms[::-1], rewards[::-1])
-        for arm, reward in zip(arms[::-1], rewards[::-1], strict=True):
-            single.update(arm, reward)
         chosen += arms
+        arms = [*arms[::-1], *rng.integers(3, size=2)]  # With rewards for arms it did not choose.
+        rewards = rng.random(7) < np.take([0.1, 0.9, 0.2], arms)
+        batched.update(arms, rewards)
+        for arm, reward in zip(arms, rewards, strict=True):
+            single.update(arm, reward)
+    assert batched.explain().equals(single.explain())
     assert spec == "uniform" or chosen[300:].count(1) > 0.6 * 300
 
 

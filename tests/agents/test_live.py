@@ -125,19 +125,22 @@ def test_restarts_are_rare_unless_an_arm_changes(inner):
         def update(self, arm, reward):
             pass
 
-    agent = Restarting("bernoulli", 20, agent=Plain() if inner == "plain" else inner, delta=0.3)
+    wrapped = Plain() if inner == "plain" else inner
+    agent = Restarting("bernoulli", 10, agent=wrapped, delta=0.2)
     rng, false_alarms = np.random.default_rng(0), []
-    arms = np.tile(range(20), 60)
-    for seed in range(8 if inner == "plain" else 100):
+    for seed in range(10 if inner == "plain" else 100):
         agent.reset(seed)
-        rewards = rng.random(len(arms)) < 0.5
-        for arm, reward in (
-            zip(arms, rewards, strict=True) if inner == "plain" else [(arms, rewards)]
-        ):
-            agent.update(arm, reward)
+        for arm, mean in enumerate(np.linspace(0.05, 0.95, 10)):
+            agent.update(arm, rng.random(200) < mean)
         false_alarms.append(agent.restarts > 0)
-    assert np.mean(false_alarms) <= 0.3
-    before = agent.restarts
-    for reward in [0] * 60 + [1] * 60:
-        agent.update(0, reward)
-    assert agent.restarts > before
+    assert np.mean(false_alarms) <= 0.2
+
+    # The guarantee is too cautious for a simulation to show that each arm has delta / K.
+    agent.reset(0)
+    detector = bb.ChangeDetector(bb.Bernoulli(), 0.2 / 10, mode="thinned")
+    for reward in rng.random(400) < np.repeat([0.3, 0.7], 200):
+        agent.update(3, reward)
+        if detector.update(reward):
+            break
+        assert agent.restarts == 0
+    assert agent.restarts == 1
