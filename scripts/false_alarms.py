@@ -87,7 +87,7 @@ def changes(rng, repeats):
         for _ in range(repeats):
             parts = family.sample(before, size + 3, rng), family.sample(after, size, rng)
             found = bb.detect(pd.DataFrame({"x": np.concatenate(parts)}), family, "x")
-            yield f"{family.spec}, {2 * size + 3} samples", found.doubts
+            yield f"{family.spec} from {before} to {after}, {2 * size + 3} samples", found.doubts
 
 
 def replays(rng, repeats):

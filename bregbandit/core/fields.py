@@ -1,4 +1,4 @@
-"""A type for dataclass fields that accept more than they keep, such as a family or its name."""
+"""Dataclass fields that accept more than they keep, or that are made only when they are read."""
 
 from typing import Any, Protocol, TypeVar
 
@@ -15,3 +15,18 @@ class Resolved(Protocol[Given, Kept]):
 
 
 NOT_GIVEN: Any = None
+
+
+class OnDemand:
+    """An attribute that, while the instance lacks it, is made by one of the instance's methods."""
+
+    def __init__(self, method: str):
+        self._method = method
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return NOT_GIVEN
+        return vars(instance).setdefault(self._name, getattr(instance, self._method)())

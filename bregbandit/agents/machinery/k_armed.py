@@ -19,7 +19,7 @@ from bregbandit.agents.machinery.layout import Layout
 from bregbandit.agents.machinery.policy import ArmKind, ClockKind, IndexPolicy, Tally
 from bregbandit.core.checks import LARGEST, MAX_ARMS, shown, unknown, whole
 from bregbandit.core.errors import InputError, UnsuitedError
-from bregbandit.core.fields import NOT_GIVEN, Resolved
+from bregbandit.core.fields import NOT_GIVEN, OnDemand, Resolved
 from bregbandit.core.jit import Array, Shortcut, entry, records, restore, state_of
 from bregbandit.core.memory import require_memory
 from bregbandit.core.options import check_keys, parse_spec
@@ -65,22 +65,7 @@ def _indices(agent: IndexPolicy, prepare: bool, out: Array) -> None:
         out[arm] = agent.index_of(arm)
 
 
-class _OnDemand:
-    """An attribute that, while the instance lacks it, is made by one of the instance's methods."""
-
-    def __init__(self, method: str):
-        self._method = method
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: Any, owner: type) -> Any:
-        if instance is None:
-            return NOT_GIVEN
-        return vars(instance).setdefault(self._name, getattr(instance, self._method)())
-
-
-_ARMS: Any = _OnDemand("_open_labels")
+_ARMS: Any = OnDemand("_open_labels")
 
 
 @dataclass(eq=False, repr=False)
@@ -95,7 +80,7 @@ class KArmedAgent(Agent[IndexPolicy]):
     n_arms: Resolved[int | None, int] = NOT_GIVEN
     _: KW_ONLY
     arms: Resolved[Iterable[Label] | None, list[Label]] = _ARMS
-    _kernel = cast(Any, _OnDemand("_catch_up"))
+    _kernel = cast(Any, OnDemand("_catch_up"))
     _backlog = cast(Any, None)  # While the kernel is out of date: it, and the rewards it lacks.
 
     def __post_init__(self) -> None:
