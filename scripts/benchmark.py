@@ -34,11 +34,12 @@ SECTIONS = {
 }
 INTRODUCTION = """# Benchmarks
 
-Printed by `python scripts/benchmark.py`, in one run, on {}.
+Printed by `python scripts/benchmark.py` on {}.
 
-Each time is the best of a few repeats, on one core, after compiling. A step of ours is a whole
-`bb.run` divided by its steps, so it includes rewards and logging. Peers are installed with pip's
-defaults. Timings on a shared machine vary by tens of percent; rely on the ratios.
+The times within a table come from one run. Each is the best of a few repeats, on one core, after
+compiling. A step of ours is a whole `bb.run` divided by its steps, so it includes rewards and
+logging. Peers are installed with pip's defaults. Timings on a shared machine vary by tens of
+percent; rely on the ratios.
 """
 
 

@@ -37,7 +37,7 @@ def _find_misfit(
         return misfit.complaint, false_alarm
     statistics = family.statistic(samples)
     if len(samples) >= 3 * _SHORTEST_BLOCK:
-        blocks = _blocks(statistics)
+        blocks = _blocks(statistics, change or 0)
         residuals = _without_trend(blocks)
         variances = np.square(residuals).sum(axis=1) / (blocks.shape[1] - 2)
         allowed = dispersion.variance_function(family, blocks.mean(axis=1))[0]
@@ -57,9 +57,10 @@ def _find_misfit(
     return "", ""
 
 
-def _blocks(statistics: Array) -> Array:
+def _blocks(statistics: Array, change: int) -> Array:
     size = min(max(len(statistics) // 5, _SHORTEST_BLOCK), _LONGEST_BLOCK)
-    blocks = statistics[: len(statistics) // size * size].reshape(-1, size)
+    aligned = statistics[change % size :]  # The change that was found falls between two blocks.
+    blocks = aligned[: len(aligned) // size * size].reshape(-1, size)
     return blocks[:: -(-len(blocks) // _MOST_BLOCKS)]
 
 

@@ -63,7 +63,7 @@ class Witness:
             reward, info = outcome[1], outcome[4]
             if ours and (latest := ours.latest_pull()):
                 self.claim = Claim(latest.regret, latest.arm, latest.reward, layer, True)
-            stated = info.get("regret") if isinstance(info, Mapping) else None
+            stated = info.get("regret") if isinstance(info, (dict, Mapping)) else None
             if stated is not None and not (self.claim and stated is self.claim.regret):
                 # A plain float is the same object in each layer that only passes it on.
                 self.claim = Claim(_as_float(stated), action, reward, layer)
@@ -90,7 +90,7 @@ class Witness:
         core: Any = self._core
         try:
             means = core.means
-            if isinstance(means, Mapping):
+            if hasattr(means, "keys"):
                 first = core.action_space.start
                 means = [means[action] for action in range(first, first + core.action_space.n)]
             means = means.tolist() if hasattr(means, "tolist") else list(means)
