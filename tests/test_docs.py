@@ -18,7 +18,9 @@ BLOCK = re.compile(r"(?:`([\w./]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_examples_run(page, invoke, tmp_path):
+def test_examples_run(page, invoke, tmp_path, request):
+    if page.stem != "README":  # The tests of reports and sweeps draw each kind of figure.
+        request.getfixturevalue("no_pictures")
     for folder in ("envs", "agents"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "example"}

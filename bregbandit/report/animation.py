@@ -44,7 +44,6 @@ def draw(frames: list[Frame], regret: Array, labels: list[str], means: Array | N
     figure, (left, right) = panels(2, (4.2, 3.3))
     canvas = FigureCanvasAgg(figure)
     arms = np.arange(len(labels))
-    figure.set_dpi(90)
     late = np.concatenate(
         [
             f.evidence[["lower", "upper", "estimate"]].to_numpy().ravel()
@@ -58,8 +57,9 @@ def draw(frames: list[Frame], regret: Array, labels: list[str], means: Array | N
     (dots,) = left.plot(
         arms, np.zeros(len(arms)), "o", color="white", markeredgecolor="black", markersize=5
     )
+    truths = []
     if means is not None:
-        left.hlines(means, arms - 0.35, arms + 0.35, color="black", linewidth=1, linestyle=":")
+        truths = [left.hlines(means, arms - 0.35, arms + 0.35, "black", ":", linewidth=1)]
     left.set_xticks(arms, distinct(labels, 10))
     left.set(xlim=(-0.6, len(arms) - 0.4), ylim=(low - margin, high + margin), xlabel="arm")
     left.set_ylabel("interval and estimate" + ("" if means is None else " (dotted: truth)"))
@@ -70,6 +70,14 @@ def draw(frames: list[Frame], regret: Array, labels: list[str], means: Array | N
         xlabel="step",
         ylabel="regret",
     )
+    figure.set_dpi(90)
+    titles = left.set_title("step"), right.set_title("regret")
+    moving = [bars, *truths, dots, curve, *titles]
+    for artist in moving:
+        artist.set_animated(True)
+    canvas.draw()  # Axes and their labels are most of the work, so they are drawn once.
+    background = canvas.copy_from_bbox(figure.bbox)
+    names = distinct(labels, 16)
     images = []
     for frame in frames:
         ends = np.clip(
@@ -80,11 +88,13 @@ def draw(frames: list[Frame], regret: Array, labels: list[str], means: Array | N
         dots.set_ydata(frame.evidence["estimate"].to_numpy())
         stride = 1 + frame.step // 2000
         curve.set_data(np.arange(1, frame.step + 1, stride), regret[: frame.step : stride])
-        left.set_title(f"step {frame.step:,}: arm {distinct(labels, 16)[frame.arm]} pulled")
-        right.set_title(f"regret {regret[frame.step - 1]:.1f}" if is_known else "regret unknown")
-        canvas.draw()
-        figure.set_layout_engine("none")  # Hold the first frame's layout, or the axes would jitter.
-        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(48))
+        titles[0].set_text(f"step {frame.step:,}: arm {names[frame.arm]} pulled")
+        titles[1].set_text(f"regret {regret[frame.step - 1]:.1f}" if is_known else "regret unknown")
+        canvas.restore_region(background)
+        for artist in moving:
+            figure.draw_artist(artist)
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        images.append(picture.quantize(48))
     content = io.BytesIO()
     durations = [120] * (len(images) - 1) + [2000]
     images[0].save(

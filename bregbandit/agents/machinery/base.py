@@ -120,9 +120,6 @@ class Agent(Generic[Policy]):
         """An agent of the saved one's shape."""
         raise NotImplementedError
 
-    def _clone_kernel(self) -> Policy:
-        return restore(self._build(), state_of(self._kernel))
-
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if Shortcut.PREFIX not in name}
         return {**kept, "_kernel": state_of(self._kernel)}

@@ -20,7 +20,7 @@ from bregbandit.agents.machinery.policy import ArmKind, ClockKind, IndexPolicy, 
 from bregbandit.core.checks import LARGEST, MAX_ARMS, shown, unknown, whole
 from bregbandit.core.errors import InputError, UnsuitedError
 from bregbandit.core.fields import NOT_GIVEN, OnDemand, Resolved
-from bregbandit.core.jit import Array, Shortcut, entry, records, restore, state_of
+from bregbandit.core.jit import Array, Shortcut, copy_of, entry, records, restore, state_of
 from bregbandit.core.memory import require_memory
 from bregbandit.core.options import check_keys, parse_spec
 from bregbandit.core.rng import streams
@@ -176,7 +176,7 @@ class KArmedAgent(Agent[IndexPolicy]):
     def indices(self) -> Array:
         """What `select` compared, in the order of `arms`; after an update, what it will compare."""
         out = np.empty(len(self._labels))
-        _indices(self._clone_kernel(), not self._selected, out)
+        _indices(copy_of(self._kernel), not self._selected, out)
         return out[list(self._slots.values())]
 
     def explain(self) -> pd.DataFrame:
@@ -187,7 +187,7 @@ class KArmedAgent(Agent[IndexPolicy]):
         or has not kept that family's statistics.
         """
         family = self.family.rewards if self.family else None
-        table = tabulate(self.evidence_in(self._clone_kernel()), family, self._layout)
+        table = tabulate(self.evidence_in(copy_of(self._kernel)), family, self._layout)
         table = table.iloc[list(self._slots.values())]
         table.insert(0, "arm", self.arms)
         return table.assign(index=self.indices()).reset_index(drop=True)

@@ -8,7 +8,7 @@ never allocate, which spares them reference counts that would cost more than a w
 from bregbandit.core.jit.doors import Door, Shortcut, entry
 from bregbandit.core.jit.kernels import Kernel, inlined, jitable, kernel
 from bregbandit.core.jit.records import Array, Record, Records, records, rows_of_records, zero
-from bregbandit.core.jit.state import constant, restore, state_of
+from bregbandit.core.jit.state import constant, copy_of, restore, state_of
 
 __all__ = [
     "Array",
@@ -18,6 +18,7 @@ __all__ = [
     "Records",
     "Shortcut",
     "constant",
+    "copy_of",
     "entry",
     "inlined",
     "jitable",

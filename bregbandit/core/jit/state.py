@@ -32,6 +32,18 @@ def state_of(kernel: Kernel, prefix: str = "") -> dict[str, Array]:
     return state
 
 
+def copy_of(kernel: AnyKernel) -> AnyKernel:
+    """The same kernel with state of its own."""
+    fields: Any = kernel
+    return fields._make(map(_copied, fields))
+
+
+def _copied(value: Any) -> Any:
+    if hasattr(value, "_fields"):
+        return copy_of(value)
+    return value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else value
+
+
 def restore(kernel: AnyKernel, state: Mapping[str, Array]) -> AnyKernel:
     """Copy state into a kernel whose arrays are at least as large."""
     for name, array in state_of(kernel).items():
