@@ -104,7 +104,7 @@ def _rows(
 def _holds_rows(row: list[str], delimiter: str, wanted: list[int]) -> bool:
     """Whether two lines of this record would each be a row if its quotes were only letters.
 
-    A note of several lines is not: it does not have numbers where the table has them.
+    A note of several lines is not: its lines are shorter, or lack the table's numbers.
     """
     if not wanted:
         return False
@@ -113,8 +113,8 @@ def _holds_rows(row: list[str], delimiter: str, wanted: list[int]) -> bool:
     lines = (line.split(delimiter) for line in delimiter.join(cells).split("\n"))
     patterns = (
         [is_number(line[position].strip('" ')) for position in wanted]
-        for line in lines
-        if len(line) > max(wanted)
+        for number, line in enumerate(lines)
+        if len(line) > max(wanted) and (number == 0 or len(line) >= len(row))
     )
     numeric = list(itertools.islice(filter(any, patterns), grid.HEAD))
     return any(numeric.count(pattern) > 1 for pattern in numeric)

@@ -138,19 +138,26 @@ def take(
 
 
 def _check_above(above: list[Row], header: Header, wanted: list[int], request: Request) -> None:
-    """What stands above the header is a title, unless it has such a header of its own."""
-    table = itertools.dropwhile(
+    """What stands above the header is a title, unless it runs into the header or has its own."""
+
+    def looks_like_data(row: Row) -> bool:
+        return any(is_number(row[1][position]) for position in wanted if position < len(row[1]))
+
+    headed = itertools.dropwhile(
         lambda row: _as_header(row, request.wanted).named < header.named, above
     )
-    lost = [
-        number
-        for number, row in itertools.islice(table, 1, None)
-        if any(is_number(row[position]) for position in wanted if position < len(row))
-    ]
+    lost = {row[0] for row in itertools.islice(headed, 1, None) if looks_like_data(row)}
+    adjoining = []  # As when a sort has moved the header. One such row may be a title and a year.
+    for distance, row in enumerate(reversed(above), 1):
+        is_full = _as_header(row, request.wanted).filled == header.filled
+        if not (row[0] == header.row - distance and is_full and looks_like_data(row)):
+            break
+        adjoining.append(row[0])
+    lost.update(adjoining if len(adjoining) > 1 else ())
     if lost:
         warn(
-            f"{request.name} seems to hold two tables: left out {some_rows(lost)} above the header "
-            f"in row {header.row}"
+            f"{request.name}: left out {some_rows(sorted(lost))} above the header in row "
+            f"{header.row}, though they look like data"
         )
 
 
@@ -225,7 +232,10 @@ class _Shape:
                 f"{name} is wider than its header in {some_rows(self._spilled)}: numbers under no "
                 "heading were left out"
             )
-        is_odd = 0 < len(self._short) < len(used) / 2 and not self._last_may_be_empty
+        is_odd = (
+            0 < len(self._short) < min(len(used) / 2, 2 + len(used) / 10)
+            and not self._last_may_be_empty
+        )
         if self._delimiter and is_odd and max(self._wanted) < self._width - 1:
             warn(
                 f"{name} lacks a cell in {some_rows(self._short)}: unless it is the last one, "

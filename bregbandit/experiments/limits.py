@@ -11,7 +11,7 @@ from bregbandit.experiments.sweeps import MAX_CELLS
 MAX_RUNS = 10**7
 MAX_VALUES = 5 * 10**8
 # Bytes beside the logs, as measured: labels, kernels, the manifest and the exported tables.
-_A_CELL = 30_000
+_A_CELL = 40_000
 _AN_ARM_OF_A_PROBLEM = 150
 _AN_ARM_OF_A_CELL = 550
 

@@ -27,10 +27,8 @@ def _by_problem(
     problems: list[str] | None,
     draw: Callable[[Axes, list[CellRecord], Styles], None],
 ) -> Figure:
-    names = [
-        one_of("problem", name, record.manifest["problems"])
-        for name in problems or record.manifest["problems"]
-    ]
+    known = record.manifest["problems"]
+    names = [one_of("problem", name, known) for name in problems or ()] or list(known)
     styles = {label: line_style(i) for i, label in enumerate(record.manifest["agents"])}
     shown = names[:MAX_PANELS]
     titles = dict(zip(shown, distinct(shown), strict=True))

@@ -57,6 +57,8 @@ def test_what_would_be_misread_is_refused_with_its_place(read, source, words):
         'note,arm,r\n"two\nlines",a,1\n"",b,2\n',
         "arm,r,\na,1,checked\nb,2,\n",
         "arm,r,note\na,1\nb,2\n",
+        'arm,r,note,day\na,1,"two\nlines",3\nb,2,,4\n',
+        "Report,2024\narm,r\na,1\nb,2\n",
         ",arm,r\n0,a,1\n1,b,2\n",
     ],
 )
@@ -77,6 +79,7 @@ def test_an_arm_may_be_called_total(read):
         ("arm;r;\na;1;5\n", 1, r"wider than its header in 1 row \(row 2\)"),
         ("arm,r,day\na,1,7\nb,7\nb,0,8\n", 1, r"lacks a cell in 1 row \(row 3\)"),
         ("arm,r\na,1\nb,0\n\narm,r,note\nc,5,x\n", 5, r"2 rows \(2, 3\) above the header in row 5"),
+        ("Title\na,1\nab,0\narm,r\nb,5\n", 5, r"2 rows \(2, 3\) above the header in row 4"),
         ("arm,r\na,2.5\nb,N\n", 2.5, "among other numbers, 'N' was read as 0"),
         ("arm,r\na,1\n#N/A,1\n", 1, "looks like a spreadsheet's error"),
         ("arm,r\na,1.26\nb,1.26\nTotal,3\n", 1.26, "row 4 looks like a total, but was used"),
