@@ -50,7 +50,7 @@ def check_arms(
     elif misfit.complaint == NOT_IID:
         advice = "If the log was sorted by reward, put it back in the order of time"
     else:
-        advice = suggestion(family, rewards, arms)
+        advice = _suggestion(family, rewards, arms)
     effect = "so the guarantee can fail" if misfit.voids else "so the intervals are too wide"
     sentence = f"the data do not fit {family.spec}, {effect}: {subject} {misfit.complaint}"
     warn(f"{sentence.rstrip('.')}. {advice}".rstrip(". "))
@@ -109,9 +109,9 @@ def _in_spread(family: ScalarFamily, samples: Array, arms: Array) -> Iterator[Mi
     spread = dispersion.measure(family, statistics, arms)
     yield from _overdispersed(spread)
 
-    by_arm = pd.Series(without_rounded_zeros(family, statistics)).groupby(arms)
+    by_arm = pd.Series(_without_rounded_zeros(family, statistics)).groupby(arms)
     apart = dispersion.distance(family, by_arm.min().to_numpy(), by_arm.max().to_numpy())
-    for arm in _first(apart > farthest(len(samples))):
+    for arm in _first(apart > _farthest(len(samples))):
         own = samples[arms == arm]
         yield Misfit(f"range from {own.min():g} to {own.max():g}, farther than it allows", arm)
 
@@ -121,14 +121,14 @@ def _in_spread(family: ScalarFamily, samples: Array, arms: Array) -> Iterator[Mi
         yield Misfit(too_little(spread.ratio[arm]), arm, voids=not isinstance(family, Gaussian))
 
 
-def without_rounded_zeros(family: ScalarFamily, statistics: Array) -> Array:
+def _without_rounded_zeros(family: ScalarFamily, statistics: Array) -> Array:
     """A waiting time that was rounded to 0 is infinitely unlikely, but harmless."""
     if not isinstance(family.kernel, GammaKernel):
         return statistics
     return np.where(statistics > 1e-300, statistics, np.nan)
 
 
-def farthest(count: int) -> float:
+def _farthest(count: int) -> float:
     """The `dispersion.distance` that no two of so many samples should pass."""
     return 2 * math.log(2 * count / FALSE_ALARM)
 
@@ -166,7 +166,7 @@ def in_order(samples: Array, arms: Array) -> Iterator[Misfit]:
         yield Misfit(NOT_IID, arm)
 
 
-def suggestion(failed: Family, rewards: Array, arms: Array) -> str:
+def _suggestion(failed: Family, rewards: Array, arms: Array) -> str:
     """The first of the usual families that passes the checks, or else one for bounded rewards."""
     candidates: list[Any] = [Bernoulli(), Poisson(), Exponential(), GaussianMeanVariance()]
     with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bregbandit.core.errors import InputError
 
 BATCH = 100_000
+NEVER_COMPUTED = "the cell is a formula with no stored value (open the workbook and save it)"
 _BETWEEN = "\0"
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from bregbandit.core.memory import require_memory
-from bregbandit.data.column import Flaw
+from bregbandit.data.column import NEVER_COMPUTED, Flaw
 from bregbandit.data.grid import Row
 
 _MARK = "\U0010fffd"  # A character for private use.
@@ -72,7 +72,7 @@ class ExcelBook:
             for (top, left), (_, right) in current:
                 first = bisect.bisect(used.columns, left) - sheet.start[1]
                 last = bisect.bisect(used.columns, right + 1) - sheet.start[1]
-                cover(row, first, last, f"{letters(left + 1)}{top + 1}")
+                _cover(row, first, last, f"{_letters(left + 1)}{top + 1}")
             yield number, row
 
     def _mend(self, archive: zipfile.ZipFile) -> bytes | None:
@@ -112,7 +112,7 @@ class ExcelBook:
         self._used[title] = used if used.columns else _Used(used.rows)
         new_rows = {old: b"%d" % new for new, old in enumerate(used.rows, 1)}
         new_names = {
-            name: letters(bisect.bisect(used.columns, old)).encode()
+            name: _letters(bisect.bisect(used.columns, old)).encode()
             for name, old in column_of.items()
         }
         return _PLACE.sub(lambda at: at[1] + new_names.get(at[2], b"") + new_rows[int(at[3])], xml)
@@ -148,23 +148,20 @@ def _marked(cell: re.Match[bytes]) -> bytes:
     return b"%s<%sv>%s</%sv></%sc>" % (start, prefix, _MARK.encode() + reason, prefix, prefix)
 
 
-NEVER_COMPUTED = "the cell is a formula with no stored value (open the workbook and save it)"
-
-
 def _unmarked(cell: Any) -> Any:
     return Flaw(cell[1:]) if isinstance(cell, str) and cell.startswith(_MARK) else cell
 
 
-def cover(row: list[Any], first: int, last: int, corner: str) -> None:
+def _cover(row: list[Any], first: int, last: int, corner: str) -> None:
     """Only the corner of a merged range has its value."""
     for position in range(max(first, 0), min(last, len(row))):
         if row[position] == "":
             row[position] = Flaw(f"the cell is merged with {corner}, and has no value", True)
 
 
-def letters(column: int) -> str:
+def _letters(column: int) -> str:
     """A for 1, and AA for 27."""
-    return letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column > 0 else ""
+    return _letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column > 0 else ""
 
 
 def _column_number(name: bytes) -> int:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
-from bregbandit.data.column import Flaw
-from bregbandit.data.excel import NEVER_COMPUTED
+from bregbandit.data.column import NEVER_COMPUTED, Flaw
 from bregbandit.data.grid import Row, check_rows, is_blank
 
 _TABLE, _OFFICE, _TEXT = (
