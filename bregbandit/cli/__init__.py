@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from bregbandit.cli import experiments, listing, logs
-from bregbandit.core.errors import AssumptionWarning, InputError
+from bregbandit.core.errors import AssumptionWarning, InputError, LibraryError
 from bregbandit.core.version import __version__
 
 app = typer.Typer(
@@ -67,6 +67,9 @@ def main() -> None:
     except InputError as error:
         _complain("error", error)
         sys.exit(2)
+    except LibraryError as error:
+        _complain("error", error)
+        sys.exit(1)
     except MemoryError:
         _complain("error", "out of memory: ask for less at once, or raise this process's limit")
         sys.exit(1)

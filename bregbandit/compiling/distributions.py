@@ -4,30 +4,23 @@ Each takes the address of a bit generator. NumPy exports them for this use: see 
 manual of `numpy.random`.
 """
 
-import ctypes
 import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
 from bregbandit.core.jit import inlined
 from bregbandit.core.jit.external import External
-from bregbandit.core.jit.internals import cgutils
+from bregbandit.core.jit.internals import cgutils, sampler_address
 
 Sampler = Callable[[int, Any, Any, Any], Any]  # From the address and up to three parameters.
 _REAL, _WHOLE, _ADDRESS = types.float64, types.int64, types.intp
 
 
-def _address(name: str) -> int:
-    library = ctypes.CDLL(np.random._generator.__file__)
-    return ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0
-
-
 def _from_numpy(name: str, result: Any, *parameters: Any) -> External:
-    return External(f"random_{name}", result(_ADDRESS, *parameters), _address)
+    return External(f"random_{name}", result(_ADDRESS, *parameters), sampler_address)
 
 
 # What a parameter must exceed. NaN passes, as it does in NumPy.

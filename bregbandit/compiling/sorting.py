@@ -1,7 +1,7 @@
 """NumPy's own `argsort`. Its order among ties depends on the processor, and agents tie often."""
 
 import ctypes
-import importlib
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,40 @@ from numba import types
 from bregbandit.compiling.library import by_type, is_array, is_none, stands_in_for
 from bregbandit.core.jit import Array
 from bregbandit.core.jit.external import External, open_capsule
+from bregbandit.core.jit.internals import array_interface
 
 # Places in NumPy's C interface: of `PyDataType_GetArrFuncs`, and of `argsort` in what that returns.
 _GET_FUNCTIONS, _QUICKSORT = 365, 36
 _Table = ctypes.POINTER(ctypes.c_void_p)
+# It takes the addresses of the values and of their order, their number, and an unused argument.
+_Sort = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_ssize_t] * 4)
 
 
 def _address(name: str) -> int:
-    core = importlib.import_module("numpy._core._multiarray_umath")
-    interface = ctypes.cast(open_capsule(core._ARRAY_API)[1], _Table)
-    functions = ctypes.PYFUNCTYPE(_Table, ctypes.py_object)(interface[_GET_FUNCTIONS])
-    return functions(np.dtype(name.removeprefix("argsort_")))[_QUICKSORT]
+    """NumPy's C function, if it can be found and it breaks ties as `np.argsort` does."""
+    dtype = np.dtype(name.removeprefix("argsort_"))
+    values, order = (np.arange(100) % 7).astype(dtype), np.arange(100)
+    if address := _in_numpy(dtype):
+        _Sort(address)(values.ctypes.data, order.ctypes.data, values.size, 0)
+        if np.array_equal(order, np.argsort(values)):
+            return address
+    return ctypes.cast(_through_python(dtype), ctypes.c_void_p).value or 0
+
+
+def _in_numpy(dtype: np.dtype[Any]) -> int | None:
+    capsule = array_interface()
+    getter: Any = capsule and ctypes.cast(open_capsule(capsule)[1], _Table)[_GET_FUNCTIONS]
+    return getter and ctypes.PYFUNCTYPE(_Table, ctypes.py_object)(getter)(dtype)[_QUICKSORT]
+
+
+@functools.cache  # Machine code holds only its address.
+def _through_python(dtype: np.dtype[Any]) -> Any:
+    def sort(values: int, order: int, size: int, unused: int) -> int:
+        found = np.argsort(np.frombuffer(ctypes.string_at(values, size * dtype.itemsize), dtype))
+        ctypes.memmove(order, found.ctypes.data, found.nbytes)
+        return 0
+
+    return _Sort(sort)
 
 
 _SORTS = {

@@ -27,6 +27,10 @@ class UnsuitedActionsError(UnsuitedError):
     """An agent cannot make the kind of action that a problem takes."""
 
 
+class LibraryError(ImportError):
+    """An installed library lacks something that is needed. The message says what to install."""
+
+
 class MetricError(Exception):
     """A metric cannot be measured. The runs go on without it."""
 

@@ -1,51 +1,133 @@
-"""Every name that the package imports from Numba's private modules, which may change."""
+"""All that the package takes from the private parts of Numba and NumPy, which may change.
 
-from numba import _dynfunc
-from numba._dispatcher import compute_fingerprint
-from numba.core import cgutils, compiler, event, ir, ir_utils, typed_passes, untyped_passes
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
-from numba.core.environment import Environment, lookup_environment
-from numba.core.errors import NumbaError, NumbaWarning, TypingError
-from numba.core.imputils import impl_ret_borrowed
-from numba.core.interpreter import Interpreter
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
-from numba.core.types.functions import BaseFunction
-from numba.core.typing import templates
-from numba.core.typing.ctypes_utils import to_ctypes
-from numba.core.typing.typeof import Purpose, typeof
-from numba.misc.appdirs import AppDirs
+To use another name, import it below. If it is a member of something, add it to `MEMBERS`.
+`tests/core/test_internals.py` reads the package's source, and says which are missing.
+"""
+# ruff: noqa: F401
 
-__all__ = [
-    "AppDirs",
-    "BaseFunction",
-    "Environment",
-    "FunctionPass",
-    "Interpreter",
-    "JITCodeLibrary",
-    "NumbaError",
-    "NumbaWarning",
-    "PassManager",
-    "Purpose",
-    "TypingError",
-    "_dynfunc",
-    "cgutils",
-    "compiler",
-    "compute_fingerprint",
-    "cpu_target",
-    "event",
-    "global_compiler_lock",
-    "impl_ret_borrowed",
-    "ir",
-    "ir_utils",
-    "lookup_environment",
-    "register_pass",
-    "rtsys",
-    "templates",
-    "to_ctypes",
-    "typed_passes",
-    "typeof",
-    "untyped_passes",
-]
+import contextlib
+import ctypes
+import dis
+import importlib
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+from bregbandit.core.errors import LibraryError
+
+REQUIREMENTS = {"numba": "numba>=0.61,<0.69", "numpy": "numpy>=2.0,<2.6"}  # All that were tried.
+
+
+@contextlib.contextmanager
+def _needing(library: Any) -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, AttributeError, OSError) as error:
+        cause = str(error).partition("\n")[0].partition(" (")[0]
+        raise LibraryError(
+            f"bregbandit cannot use this {library.__name__} {library.__version__} ({cause}): "
+            f'run pip install --force-reinstall "{REQUIREMENTS[library.__name__]}"'
+        ) from None
+
+
+def _has(owner: Any, name: str) -> bool:
+    """A class also has the attributes that its methods give to an instance."""
+    if hasattr(owner, name) or (isinstance(owner, dict) and name in owner):
+        return True
+    members = (each for base in getattr(owner, "__mro__", ()) for each in vars(base).values())
+    codes = (inspect.unwrap(each).__code__ for each in members if inspect.isfunction(each))
+    steps = (step for code in codes if name in code.co_names for step in dis.get_instructions(code))
+    return any(step.opname == "STORE_ATTR" and step.argval == name for step in steps)
+
+
+with _needing(numba):
+    from numba import _dynfunc, config, types
+    from numba._dispatcher import compute_fingerprint
+    from numba.core import cgutils, compiler, event, ir, ir_utils, typed_passes, untyped_passes
+    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen, JitEngine
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+    from numba.core.cpu import CPUContext
+    from numba.core.environment import Environment, lookup_environment
+    from numba.core.errors import NumbaError, NumbaWarning, TypingError
+    from numba.core.funcdesc import FunctionDescriptor
+    from numba.core.imputils import impl_ret_borrowed
+    from numba.core.interpreter import Interpreter
+    from numba.core.pythonapi import PythonAPI
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import _nrt_python, rtsys
+    from numba.core.types.functions import BaseFunction
+    from numba.core.typing import Context as TypingContext
+    from numba.core.typing import templates
+    from numba.core.typing.ctypes_utils import to_ctypes
+    from numba.core.typing.typeof import Purpose, typeof
+    from numba.misc.appdirs import AppDirs
+
+    # An owner may have several rows.
+    MEMBERS = [
+        (AppDirs, "user_cache_dir"),
+        (BaseFunction, "get_call_type typing_key"),
+        (CPUContext, "call_conv cast codegen get_abi_sizeof get_constant get_constant_null"),
+        (CPUContext, "get_data_type get_dummy_value get_function get_python_api make_array"),
+        (CPUContext, "insert_user_function make_tuple nrt pack_value refresh unpack_value"),
+        (FunctionDescriptor, "llvm_cpython_wrapper_name llvm_func_name mangled_name"),
+        (Interpreter, "get interpret op_DICT_UPDATE store"),
+        (JITCodeLibrary, "_final_module _finalized _get_module_for_linking _linking_libraries"),
+        (JITCPUCodegen, "_engine _module_pass_manager _tm create_library magic_tuple set_env"),
+        (JitEngine, "_ee"),
+        (PassManager, "add_pass finalize passes"),
+        (Purpose, "constant"),
+        (PythonAPI, "borrow_none call_function_objargs decref from_native_value gil_ensure"),
+        (PythonAPI, "gil_release long_as_longlong make_none pyobj"),
+        (TypingContext, "refresh resolve_value_type unify_pairs"),
+        (_dynfunc, "make_function"),
+        (_nrt_python.c_helpers, "MemInfo_call_dtor"),  # A C function: see compiling/memory.py.
+        (cgutils, "alloca_once alloca_once_value gep_inbounds get_null_value if_unlikely intp_t"),
+        (cgutils, "is_not_null is_null memset normalize_ir_text unpack_tuple voidptr_t"),
+        (cgutils._StructProxy, "_getvalue"),
+        (compiler, "Compiler CompilerBase DefaultPassBuilder Flags compile_extra"),
+        (compiler.DefaultPassBuilder, "define_nopython_pipeline"),
+        (compiler.Flags, "boundscheck error_model no_cfunc_wrapper no_compile no_cpython_wrapper"),
+        (compiler.Flags, "nrt release_gil"),
+        (config, "BOUNDSCHECK CACHE_DIR DISABLE_JIT OPT"),
+        (event, "trigger_event"),
+        (ir, "Arg Assign Const DelItem EnterWith Expr FreeVar Global PopBlock Raise SetAttr"),
+        (ir, "SetItem StaticRaise StaticSetItem UndefinedType Var"),
+        (ir.Expr, "binop build_tuple call getattr getitem"),
+        (ir.FunctionIR, "_definitions arg_names blocks get_definition"),
+        (ir_utils, "build_definitions get_definition guard"),
+        (templates, "AttributeTemplate fold_arguments infer_getattr infer_global"),
+        (type(cpu_target), "target_context typing_context"),
+        (type(rtsys), "initialize"),
+        (typed_passes, "IRLegalization NativeLowering NoPythonBackend NopythonTypeInference"),
+        (typed_passes, "PreLowerStripPhis type_inference_stage"),
+        (types, "Array BaseNamedTuple BaseTuple Boolean BoundFunction Callable ExternalFunction"),
+        (types, "Float Integer List NoneType Number Opaque Optional StarArgTuple Tuple Type"),
+        (types, "UniTuple UnicodeType unliteral"),
+        (untyped_passes, "FixupArgs GenericRewrites IRProcessing InlineClosureLikes"),
+        (untyped_passes, "ReconstructSSA TranslateByteCode WithLifting"),
+    ]
+    for _owner, _names in MEMBERS:
+        for _name in _names.split():
+            if not _has(_owner, _name):
+                raise AttributeError(f"{getattr(_owner, '__name__', 'it')} has no {_name}")
+
+
+# NumPy's are looked up when compiled code first needs them, since nothing else does.
+
+
+def sampler_address(name: str) -> int:
+    """Of one of the C functions behind `np.random.Generator`, such as `random_beta`."""
+    with _needing(np):
+        library = ctypes.CDLL(importlib.import_module("numpy.random._generator").__file__)
+        return ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0
+
+
+def array_interface() -> object | None:
+    """The capsule that holds the table of NumPy's C functions, if it is in its usual place."""
+    with contextlib.suppress(ImportError, AttributeError):
+        return importlib.import_module("numpy._core._multiarray_umath")._ARRAY_API
+    return None

@@ -2,6 +2,7 @@
 
 import numba
 
+from bregbandit.core.errors import LibraryError
 from bregbandit.core.jit import jitable
 from bregbandit.core.jit.external import External, open_capsule
 
@@ -11,12 +12,14 @@ def _from_scipy(name: str, arity: int) -> External:
         """Cython exports one entry for each float type, under a prefix: pick the all-double one."""
         from scipy.special import cython_special  # Slow to import, and few kernels need it.
 
-        for key, capsule in cython_special.__pyx_capi__.items():
+        for key, capsule in getattr(cython_special, "__pyx_capi__", {}).items():
             signature, address = open_capsule(capsule)
             stem = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
             if stem == name and signature.startswith(f"double ({'double, ' * arity}int".encode()):
                 return address
-        raise ImportError(f"this SciPy does not export {name} for doubles")
+        raise LibraryError(
+            f'this SciPy does not export {name}: run pip install "scipy>=1.13,<1.19"'
+        )
 
     return External(name, numba.float64(*[numba.float64] * arity, numba.intc), find)
 
