@@ -15,7 +15,13 @@ KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 INSTALL = """\
 try:
     import bregbandit
-except ImportError:  # Install it from the project's folder, which holds this one.
+except ImportError:  # Install it from the project's folder, if that holds this one.
+    import os
+    if not os.path.exists("{root}/bregbandit/__init__.py"):
+        raise ImportError(
+            "bregbandit is not on PyPI. Get a copy of its repository, the folder that holds "
+            "pyproject.toml and these lessons, and run: %pip install path/to/that/folder"
+        ) from None
     %pip install --quiet {root}"""
 
 

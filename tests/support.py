@@ -1,5 +1,6 @@
 """Oracles and helpers that several tests share."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 LOW_MEANS = [0.1, 0.01, 0.01, 0.01, 0.03, 0.03, 0.03, 0.05, 0.05, 0.05]
 COMMAND = [sys.executable, "-m", "bregbandit"]
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such thing")
 
 
 class Case(NamedTuple):
@@ -87,6 +89,7 @@ def contextual_problem(spec, horizon, maximize=True):
     return None
 
 
-def cli(*words, **options):
+def cli(*words, timeout=300, **options):
     command = [*COMMAND, *map(str, words)]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, **options)
+    options |= {"capture_output": True, "encoding": "utf-8", "timeout": timeout}
+    return subprocess.run(command, **{"env": os.environ | {"PYTHONIOENCODING": "utf-8"}} | options)

@@ -83,6 +83,20 @@ def test_lessons_and_solutions_run_and_match_their_notebooks(lesson, tmp_path, m
         assert re.search(r"1\. \*\*Derive.*2\. \*\*Code", script.cells[-1].source, re.DOTALL)
 
 
+@pytest.mark.parametrize("notebook", sorted(ROOT.glob("lessons/**/*.ipynb")), ids=name_of)
+def test_a_notebook_installs_from_its_clone_or_says_what_from(notebook, tmp_path, monkeypatch):
+    cell = re.sub(
+        r"%pip install --quiet (.*)", r'root = "\1"', jupytext.read(notebook).cells[1].source
+    )
+    monkeypatch.setitem(sys.modules, "bregbandit", None)
+    monkeypatch.chdir(notebook.parent)
+    exec(cell, names := {})
+    assert (notebook.parent / names["root"]).resolve() == ROOT.resolve()
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ImportError, match=r"copy of its repository.*%pip install path"):
+        exec(cell, {})
+
+
 @pytest.mark.thorough
 def test_the_figure_script_draws_every_figure(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")

@@ -15,7 +15,7 @@ from bregbandit.data import read_table
 from bregbandit.families import Family
 from bregbandit.families.registry import as_family
 from bregbandit.report.style import PathLike
-from bregbandit.report.text import with_doubts
+from bregbandit.report.text import printable, with_doubts
 from bregbandit.sequential import ChangeDetector
 from bregbandit.sequential.detector import Watchable, estimate_of, require_watchable
 
@@ -55,7 +55,7 @@ class Detection:
     changes: list[Change] = field(default_factory=list, hash=False, compare=False)
 
     def __str__(self) -> str:
-        return with_doubts(self._verdict(), self.doubts)
+        return printable(with_doubts(self._verdict(), self.doubts))
 
     def _verdict(self) -> str:
         if self.alarm_time is None:

@@ -61,7 +61,7 @@ def main() -> None:
     warnings.showwarning = show_warning
     warnings.simplefilter("always", AssumptionWarning)
     if hasattr(sys.stdout, "reconfigure"):  # A narrow console must not lose a finished table.
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="bregbandit")
     except InputError as error:

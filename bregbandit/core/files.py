@@ -3,6 +3,7 @@
 import contextlib
 import os
 import stat
+import sys
 from pathlib import Path
 
 PARTIAL = ".partial"
@@ -37,8 +38,9 @@ def _replace(path: Path, data: bytes, old: os.stat_result | None, sync: bool) ->
                 file.flush()
                 os.fsync(file.fileno())
         if old:
-            with contextlib.suppress(OSError, AttributeError):  # Not every user or system can.
-                os.chown(partial, old.st_uid, old.st_gid)
+            if sys.platform != "win32":
+                with contextlib.suppress(OSError, AttributeError):  # Not every user can.
+                    os.chown(partial, old.st_uid, old.st_gid)
             with contextlib.suppress(PermissionError):  # Some file systems have no modes.
                 partial.chmod(stat.S_IMODE(old.st_mode))
         os.replace(partial, path)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import sys
 from pathlib import Path
 
 from bregbandit.core.errors import InputError
@@ -27,17 +28,21 @@ def available() -> float:
     """The bytes left under the machine's memory, a container's limit and `ulimit -v`."""
     rooms = [math.inf]
     mapped = resident = 0
-    unknown = contextlib.suppress(OSError, ValueError, AttributeError, ImportError)
+    unknown = contextlib.suppress(Exception)  # Each system keeps some of these to itself.
     with unknown:
-        pages = Path("/proc/self/statm").read_text().split()[:2]
-        mapped, resident = (int(count) * os.sysconf("SC_PAGE_SIZE") for count in pages)
-    with unknown:
+        import psutil  # Few requests are large enough to need it.
+
+        resident, mapped = psutil.Process().memory_info()[:2]
+        rooms.append(psutil.virtual_memory().total - resident)
+    if sys.platform != "linux":
+        return min(rooms)
+    with unknown:  # On Linux, psutil needs /proc.
         rooms.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") - resident)
     for limit in ("memory.max", "memory/memory.limit_in_bytes"):
         with unknown:
-            rooms.append(int(Path("/sys/fs/cgroup", limit).read_text()) - resident)
+            rooms.append(int(Path("/sys/fs/cgroup", limit).read_bytes()) - resident)
     with unknown:
-        import resource  # Windows has none.
+        import resource
 
         most = resource.getrlimit(resource.RLIMIT_AS)[0]
         if most != resource.RLIM_INFINITY:

@@ -1,23 +1,43 @@
 """Which code this process runs: a hash of the package's files, taken when it is imported."""
 
 import contextlib
+import functools
 import hashlib
 import os
+import re
 import sys
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
 DEPENDENCIES = {"bregbandit", "gymnasium", "matplotlib", "numba", "numpy", "pandas", "scipy"}
-_NOT_USERS = (f"{PACKAGE}{os.sep}", f"{Path(os.__file__).parent}{os.sep}", "<frozen")
+# Windows keeps the compiled part of Python's own library in a folder beside the rest.
+_NOT_USERS = PACKAGE, Path(os.__file__).parent, Path(sys.base_prefix, "DLLs")
 
 
 def is_installed(file: str) -> bool:
-    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+    """Whether an installer put it there: in the usual folder, or elsewhere with `pip --target`."""
+    path = Path(file)
+    if not {"site-packages", "dist-packages"}.isdisjoint(path.parts):
+        return True
+    for each in (path, *path.parents) if path.is_absolute() else ():
+        with contextlib.suppress(OSError, ValueError):
+            if each.name in _recorded(each.parent, each.parent.stat().st_mtime_ns):
+                return True
+    return False
+
+
+@functools.lru_cache(256)
+def _recorded(folder: Path, changed: int) -> set[str]:
+    """The names in this folder that an installer's records claim, as of its last change."""
+    records = (path.read_text("utf-8") for path in folder.glob("*.dist-info/RECORD"))
+    return {re.split("[/,]", line)[0] for record in records for line in record.splitlines()}
 
 
 def is_users_file(file: str | None) -> bool:
     """False for this package, Python's own library and what is installed."""
-    return file is not None and not file.startswith(_NOT_USERS) and not is_installed(file)
+    if file is None or file.startswith("<frozen"):
+        return False
+    return not any(map(Path(file).is_relative_to, _NOT_USERS)) and not is_installed(file)
 
 
 def is_library(module: str) -> bool:
@@ -50,9 +70,10 @@ def hash_of_folder(folder: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-def _stamps(files: list[str]) -> list[tuple[int, int]]:
+def _stamps(files: list[str]) -> list[tuple[int, int, int]]:
+    """A copy may keep the time of modification, and on Windows `ctime` is that of creation."""
     try:
-        return [(stat.st_ctime_ns, stat.st_size) for stat in map(os.stat, files)]
+        return [(stat.st_ctime_ns, stat.st_mtime_ns, stat.st_size) for stat in map(os.stat, files)]
     except OSError:
         return []
 

@@ -1,6 +1,8 @@
 """A table of problems by agents, for a paper: digits aligned, and each problem's best in bold."""
 
+import locale
 import math
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -128,6 +130,14 @@ def as_markdown(view: View, doubts: list[str]) -> str:
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
     table = f"{table}\n\n{note(view.data)}".rstrip()
     return text.with_doubts(table, map(text.markdown_text, doubts)) + "\n"
+
+
+def printable_markdown(table: str) -> str:
+    """Our blanks must also suit a file opened with no encoding. A name renders as it was."""
+    encodings = getattr(sys.stdout, "encoding", None) or "utf-8", locale.getpreferredencoding(False)
+    if not all("\u2007".encode(encoding, "ignore") for encoding in encodings):
+        table = table.replace("\u2007", " ").replace("\u2008", " ")
+    return text.printable(table, lambda letter: f"&#{ord(letter)};")
 
 
 def as_latex(view: View, doubts: list[str]) -> str:

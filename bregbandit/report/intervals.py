@@ -137,4 +137,5 @@ class Intervals:
         if not gaps.empty and len(table) > 2:
             shown = shown.join(gaps.map(lambda v: "" if math.isnan(v) else f"{v:.4g}"))
         verdict = self.verdict + self._advice()
-        return text.with_doubts(f"{text.as_terminal(shown)}\n\n{verdict}", self.doubts)
+        result = f"{text.as_terminal(shown)}\n\n{verdict}"
+        return text.printable(text.with_doubts(result, self.doubts))

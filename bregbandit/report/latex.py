@@ -59,12 +59,16 @@ def escape(text: str) -> str:
     return "".join(map(_escaped, unicodedata.normalize("NFC", text)))
 
 
+def code_of(letter: str) -> str:
+    return f"{{[}}U+{ord(letter):04X}]"
+
+
 def _escaped(letter: str) -> str:
     if letter in _LATEX or letter.isascii() or letter in _TYPESET:
         return _LATEX.get(letter, letter)
     base, *marks = list(unicodedata.normalize("NFD", letter))
     if not (base.isascii() and base.isalpha() and marks and set(marks) <= _ACCENTS.keys()):
-        return f"{{[}}U+{ord(letter):04X}]"
+        return code_of(letter)
     written = r"\i" if base == "i" and marks != ["\u0323"] else base
     for mark in marks:
         written = f"\\{_ACCENTS[mark]}{{{written}}}"

@@ -14,7 +14,7 @@ from bregbandit.experiments.analysis import comparisons, doubts, tables
 from bregbandit.experiments.analysis.measures import Measure, Measures
 from bregbandit.experiments.engine.tasks import Failure, run_seeds
 from bregbandit.experiments.store.run_data import RunData
-from bregbandit.report import figures, grid, page, plots, sweep_plot, text
+from bregbandit.report import figures, grid, latex, page, plots, sweep_plot, text
 from bregbandit.report.ranking import ranking
 from bregbandit.report.style import PathLike, finish
 from bregbandit.report.view import Choices, View
@@ -167,10 +167,12 @@ class Results:
         the `ratios` of the agents that share the most problems with the baseline. The `doubts`
         follow it, or in LaTeX come first as comments.
         """
-        writers = {"markdown": grid.as_markdown, "latex": grid.as_latex}
+        kind = one_of("kind of table", kind, ("markdown", "latex"))
         view = self._view(choices)
         doubted = [*self.doubts, *grid.doubts_of(view)]
-        return writers[one_of("kind of table", kind, writers)](view, doubted)
+        if kind == "latex":
+            return text.printable(grid.as_latex(view, doubted), latex.code_of)
+        return grid.printable_markdown(grid.as_markdown(view, doubted))
 
     def plot(self, path: PathLike | None = None, **choices: Unpack[Choices]) -> Figure:
         """Mean regret with 95% bands and the Lai-Robbins line, or the curves of a `metric`.
@@ -291,7 +293,7 @@ class Results:
         marked = any(cell.get("knows_horizon") for cell in self.manifest["cells"])
         notes = ["\u2020 knows the horizon" * marked, doubts.note(self._data)]
         shown = "\n\n".join([*blocks, "\n".join(filter(None, notes))]).rstrip()
-        return text.with_doubts(shown, self.doubts)
+        return text.printable(text.with_doubts(shown, self.doubts))
 
 
 @contextlib.contextmanager

@@ -3,7 +3,8 @@
 import functools
 import math
 import re
-from collections.abc import Iterable
+import sys
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from bregbandit.report import latex
 
 _MOST_DOUBTS = 20
+_IN_ASCII = {"\u2020": "*", "\u00b1": "+/-", "\u2026": "..."}
 # A cell may also start after a semicolon, a tab or a line end: it depends on the reader's country.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]{0,999}(?:[=@]|[+\-](?!\d+\.?\d*$)))")
 
@@ -53,6 +55,17 @@ def plus_minus(mean: float, error: float) -> str:
     return f"{mean:,.{places}f} \u00b1 {error:,.{places}f}"
 
 
+def _escaped(letter: str) -> str:
+    return _IN_ASCII.get(letter) or ascii(letter)[1:-1]
+
+
+def printable(text: str, spell: Callable[[str], str] = _escaped) -> str:
+    """It spells out each letter that standard output lacks, as under a code page of Windows."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    lacking = (letter for letter in set(text) if not letter.encode(encoding, "ignore"))
+    return text.translate({ord(letter): spell(letter) for letter in lacking})
+
+
 def cells_of(table: pd.DataFrame) -> list[list[str]]:
     return [
         [figure(value) for value in row] for row in [table.columns, *table.itertuples(index=False)]
@@ -61,7 +74,7 @@ def cells_of(table: pd.DataFrame) -> list[list[str]]:
 
 def as_terminal(table: pd.DataFrame, names: int = 1) -> str:
     """The first `names` columns are set to the left."""
-    rows = cells_of(table)
+    rows = [list(map(printable, row)) for row in cells_of(table)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
         "  ".join(

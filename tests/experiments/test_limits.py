@@ -5,14 +5,15 @@ import hashlib
 import json
 import os
 import pickle
-import resource
 import stat
+import sys
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
-from support import make_agent
+from support import make_agent, posix_only
 
 import bregbandit as bb
 from bregbandit.agents import BregmanUCB, load
@@ -40,8 +41,11 @@ class First:
 @contextlib.contextmanager
 def room_for(size):
     """As under `ulimit -v`."""
+    if sys.platform != "linux":
+        pytest.skip("only Linux keeps to such a limit")
+    resource = pytest.importorskip("resource")
     before = resource.getrlimit(resource.RLIMIT_AS)
-    mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    mapped = psutil.Process().memory_info().vms
     resource.setrlimit(resource.RLIMIT_AS, (mapped + int(size), before[1]))
     try:
         yield
@@ -202,6 +206,7 @@ def test_a_label_that_is_listed_twice_is_found_by_counting():
         BregmanUCB("bernoulli", arms=[*range(300_000), 299_999])
 
 
+@posix_only
 def test_saving_keeps_a_link_and_a_mode(tmp_path):
     target, link = tmp_path / "agent.json", tmp_path / "link.json"
     target.touch(0o600)

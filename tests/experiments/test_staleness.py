@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -351,6 +350,8 @@ class Installation:
 
 @pytest.mark.thorough
 def test_old_machine_code_never_runs_for_new_sources(tmp_path):
+    resource = pytest.importorskip("resource")
+
     def small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 

@@ -1,4 +1,3 @@
-import resource
 import signal
 import subprocess
 import time
@@ -6,7 +5,7 @@ import time
 import pandas as pd
 import pytest
 from filelock import FileLock
-from support import COMMAND, cli
+from support import COMMAND, cli, posix_only
 
 import bregbandit as bb
 from bregbandit.envs import KArmedBandit
@@ -136,7 +135,8 @@ def test_a_failed_agent_can_be_mended_but_a_good_one_cannot_change(tmp_path, inv
     assert statuses == [1, 0, 2]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
+@posix_only
+@pytest.mark.parametrize("stop", [9, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
 @pytest.mark.thorough("Ctrl-C")
 def test_a_stopped_run_resumes_to_the_same_files(tmp_path, unbroken, stop):
     def restore_ctrl_c():  # A background job inherits an ignored SIGINT.
@@ -158,6 +158,8 @@ def test_a_stopped_run_resumes_to_the_same_files(tmp_path, unbroken, stop):
 
 @pytest.mark.thorough
 def test_a_full_disk_is_reported_and_the_run_resumes(tmp_path, unbroken):
+    resource = pytest.importorskip("resource")
+
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
 

@@ -4,10 +4,10 @@ import collections
 import contextlib
 import os
 import pickle
+import queue
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from multiprocessing.pool import ThreadPool
 from typing import Any
 
 from bregbandit.core.sources import SOURCE_HASH
@@ -101,21 +101,36 @@ def _numbered(position: int, packed: bytes, start: int, stop: int) -> tuple[int,
 def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
     stopped = threading.Event()
     kept = threading.local()
+    waiting = collections.deque(tasks)
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def perform(task: Task) -> Any:
-        try:
-            return task, task.perform(advance, stopped, kept)
-        except KeyboardInterrupt:
-            if not stopped.is_set():
-                raise
+    def work() -> None:
+        with contextlib.suppress(IndexError):  # No task is left.
+            while not stopped.is_set():
+                task = waiting.popleft()
+                try:
+                    finished.put((task, task.perform(advance, stopped, kept)))
+                except BaseException as error:
+                    finished.put(error)
 
     if jobs == 1:
-        yield from map(perform, tasks)
+        yield from ((task, task.perform(advance, stopped, kept)) for task in tasks)
         return
-    # Daemon threads, unlike an executor's, do not hold up Ctrl-C while one of them is compiling.
-    pool = ThreadPool(jobs)
+    # At Ctrl-C, an executor would wait for a thread that is compiling, and a pool leak semaphores.
     try:
-        yield from pool.imap_unordered(perform, tasks)
+        for _ in range(min(jobs, len(tasks))):
+            threading.Thread(target=work, daemon=True).start()
+        yield from (_take(finished) for _ in tasks)
     finally:
         stopped.set()
-        pool.terminate()
+
+
+def _take(finished: queue.SimpleQueue[Any]) -> tuple[Task, Outcome]:
+    while True:
+        try:
+            result = finished.get(timeout=0.1)  # On Windows, Ctrl-C cannot end a wait.
+        except queue.Empty:
+            continue
+        if isinstance(result, BaseException):
+            raise result
+        return result
