@@ -26,7 +26,6 @@ _INSTEAD = {
     "at": "write a loop",
     "max": "for the best arm, write int(np.argmax(values))",
     "min": "for the least, write int(np.argmin(values))",
-    "multinomial": "count the draws of rng.choice(k, size, p=p)",
     "tolist": "keep it as an array",
     "append": "make room for the horizon in __init__, and count how much is filled",
     "tile": "use np.repeat or broadcasting",
@@ -34,7 +33,7 @@ _INSTEAD = {
 _NAMES = {"float64": "float", "int64": "int", "unicode_type": "str", "none": "None"}
 _KNOWN = [
     (
-        r"Unknown attribute '(\w+)' of type CompiledGenerator",
+        r"Unknown attribute '(\w+)' of type Compiled\w*Generator",
         "a compiled Generator has no {0}(): {instead}",
     ),
     (

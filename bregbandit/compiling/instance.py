@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bregbandit.compiling.attributes import Attributes, Usage
+from bregbandit.compiling.draws import KERNELS, write_back
 from bregbandit.compiling.program import Compiled, CompileSpec, Role
 
 
@@ -44,6 +45,9 @@ class CompiledInstance:
         assert self._held
         for name, value in zip(self._rebound, self._read(self._state), strict=True):
             setattr(self._held.instance, name, value)
+        for name, value in self._held.values.items():
+            if type(value) in KERNELS.values():
+                write_back(value, getattr(self._held.instance, name))
         return self._held.instance
 
     def close(self) -> None:

@@ -12,6 +12,7 @@ from bregbandit.compiling import advice, sorting  # noqa: F401  It registers its
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.bytecode import readable
 from bregbandit.compiling.dict_rewriting import DictRewriter
+from bregbandit.compiling.draws import is_generator
 from bregbandit.compiling.editor import Editor, is_expression, statements
 from bregbandit.compiling.library import (
     ARRAY_METHODS,
@@ -78,7 +79,7 @@ def stand_in(value: Any) -> Any:
     """What compiled code uses for a global, or for a function kept as an attribute."""
     if inspect.ismodule(value) or isinstance(value, (type, np.dtype, ir.UndefinedType, Callee)):
         return value
-    if isinstance(value, np.random.Generator):
+    if is_generator(value):
         raise Refusal(f"it {advice.OWN_GENERATOR}")
     if not callable(value):
         try:

@@ -7,8 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from bregbandit.compiling.draws import compiled_generator, is_generator
 from bregbandit.compiling.families import compiled_family
-from bregbandit.compiling.generator import compiled_generator
 from bregbandit.compiling.spaces import compiled_space
 from bregbandit.families.base import Family
 from bregbandit.families.scalar import ScalarFamily
@@ -28,7 +28,7 @@ def as_compiled(value: Any) -> Any:
         return value
     elif isinstance(value, int) and abs(value) < 2**63:
         return int(value)
-    elif isinstance(value, np.random.Generator):
+    elif is_generator(value):
         return compiled_generator(value)
     elif isinstance(value, ScalarFamily):
         return compiled_family(value)
@@ -41,8 +41,8 @@ def as_compiled(value: Any) -> Any:
 
 def _advice(value: Any) -> str:
     kind = type(value).__name__
-    if isinstance(value, (np.random.RandomState, random.Random)):
-        return f"a {kind}: use np.random.default_rng(seed)"
+    if isinstance(value, (np.random.Generator, np.random.RandomState, random.Random)):
+        return f"a {kind}, which draws in a way of its own: use np.random.default_rng(seed)"
     if isinstance(value, Family):
         return f"the family {value.spec}, and compiled code takes one-parameter families only"
     if isinstance(value, np.ndarray):

@@ -19,7 +19,6 @@ class Recorder:
         self.out = np.zeros((40, 12))
         self.long = self.rng.normal(size=self.rng.integers(1, 1500)) * 1e3
         self.matrix = self.rng.normal(size=(11, 11))
-        self.p = self.rng.dirichlet(np.ones(6))
         self.fill = fill
 
     def select(self, obs):
@@ -27,36 +26,6 @@ class Recorder:
 
     def update(self, arm, reward):
         self.fill(self, self.out, self.rng)
-
-
-def continuous(self, out, rng):
-    out[0, :6] = rng.beta(self.p * 3, 2.0)
-    out[1, :6] = rng.normal(self.p, scale=self.p)
-    out[2, :6] = rng.gamma(self.p * 9, self.p)
-    out[3, :6] = rng.gumbel(size=6)
-    out[4, :6] = rng.uniform(self.p, 2)
-    out[5, :6] = rng.random((2, 3)).ravel()
-    out[6, 0], out[6, 1], out[6, 2] = rng.standard_normal(), rng.exponential(2), rng.laplace(1)
-    out[7, 0], out[7, 1], out[7, 2] = rng.standard_t(3), rng.chisquare(2), rng.lognormal()
-    out[8, 0], out[8, 1], out[8, 2] = rng.pareto(2), rng.weibull(2), rng.wald(1, 2)
-    out[9, 0], out[9, 1], out[9, 2] = rng.logistic(), rng.rayleigh(), rng.standard_cauchy()
-    out[10, 0], out[10, 1] = rng.standard_exponential(), rng.standard_gamma(0.3)
-    out[11, :6] = rng.dirichlet(self.p * 5)
-    out[12, :6] = rng.dirichlet(self.p * 0.05)
-
-
-def discrete(self, out, rng):
-    out[0, 0], out[0, 1], out[0, 2] = rng.integers(7), rng.integers(-3, 2**40), rng.integers(1)
-    out[1, :5] = rng.integers(2, 4, size=5, endpoint=True)
-    out[2, 0], out[2, 1], out[2, 2] = rng.binomial(9, 0.3), rng.binomial(900, 0.7), rng.poisson(30)
-    out[3, 0], out[3, 1], out[3, 2] = rng.choice(6), rng.choice(6, p=self.p), rng.geometric(0.2)
-    out[4, 0] = rng.choice(self.p)
-    out[5, :4] = rng.choice(6, 4, replace=False)
-    out[6, :4] = rng.choice(6, 4, replace=False, p=self.p)
-    out[7, :9] = rng.choice(6, 9, p=self.p)
-    out[8, :9] = rng.choice(20_000, 500, replace=False)[:9]
-    out[9, :6] = rng.permutation(self.p)
-    out[10, 0] = rng.random()
 
 
 def reductions(self, out, rng):
@@ -85,9 +54,9 @@ def algebra(self, out, rng):
 
 @pytest.mark.parametrize(
     ("fill", "tolerance"),
-    [(continuous, 0), (discrete, 0), (reductions, 0), (ties, 0), (algebra, 1e-9)],
+    [(reductions, 0), (ties, 0), (algebra, 1e-9)],
 )
-@pytest.mark.thorough("algebra", "continuous", "discrete")
+@pytest.mark.thorough("algebra")
 def test_against_numpy(fill, tolerance):
     made = {}
     adapter = CompiledAgent(made.pop, Interface(Actions.of(gym.spaces.Discrete(1))), Duties())

@@ -5,10 +5,11 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import binding
 from numba import types
 from numba.extending import typeof_impl
 
-from bregbandit.core.jit.internals import to_ctypes
+from bregbandit.core.jit.internals import cpu_target, to_ctypes
 
 EXTERNALS: dict[str, "External"] = {}
 
@@ -35,6 +36,14 @@ class External:
 def _type_of_external(external: External, context: Any) -> Any:
     return types.ExternalFunction(external.symbol, external.signature)
 
+
+def linked_address(name: str) -> int:
+    cpu_target.target_context.codegen()  # Starting it shows the C library to LLVM.
+    return binding.address_of_symbol(name)
+
+
+# LLVM would turn `math.pow(x, 2.0)` into a product, which can round in another way.
+c_pow = External("pow", types.float64(types.float64, types.float64), linked_address)
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)

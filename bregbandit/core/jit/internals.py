@@ -1,5 +1,7 @@
 """Every name that the package imports from Numba's private modules, which may change."""
 
+from operator import attrgetter
+
 from numba import _dynfunc
 from numba._dispatcher import compute_fingerprint
 from numba.core import cgutils, compiler, event, ir, ir_utils, typed_passes, untyped_passes
@@ -18,6 +20,8 @@ from numba.core.typing.ctypes_utils import to_ctypes
 from numba.core.typing.typeof import Purpose, typeof
 from numba.misc.appdirs import AppDirs
 
+bit_generator_of = attrgetter("_bit_generator")  # Of a `RandomState`.
+
 __all__ = [
     "AppDirs",
     "BaseFunction",
@@ -31,6 +35,7 @@ __all__ = [
     "Purpose",
     "TypingError",
     "_dynfunc",
+    "bit_generator_of",
     "cgutils",
     "compiler",
     "compute_fingerprint",

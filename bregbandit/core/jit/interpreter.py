@@ -14,11 +14,9 @@ from typing import Any, cast
 
 import numba
 import numpy as np
-from llvmlite import binding
 
 from bregbandit.core.jit.calls import CALLEES, KERNEL_CLASSES
-from bregbandit.core.jit.external import External
-from bregbandit.core.jit.internals import cpu_target
+from bregbandit.core.jit.external import External, linked_address
 
 
 def interpret(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -63,11 +61,6 @@ def _never_raising(function: Callable[..., Any], otherwise: Callable[..., Any]) 
     return call
 
 
-def _linked_address(name: str) -> int:
-    cpu_target.target_context.codegen()  # Starting it shows the C library to LLVM.
-    return binding.address_of_symbol(name)
-
-
 def _float_math() -> dict[str, Any]:
     names: dict[str, Any] = {}
     for name, value in vars(math).items():
@@ -76,7 +69,7 @@ def _float_math() -> dict[str, Any]:
         elif inspect.isbuiltin(value):
             names[name] = _never_raising(value, getattr(np, name, lambda *_: math.inf))
     # Python has a log-gamma of its own, which rounds differently.
-    names["lgamma"] = External("lgamma", numba.float64(numba.float64), _linked_address)
+    names["lgamma"] = External("lgamma", numba.float64(numba.float64), linked_address)
     return names
 
 

@@ -1,0 +1,41 @@
+"""Generators in compiled code, which draw what plain Python would, bit for bit."""
+
+import functools
+import random
+from typing import Any
+
+import numpy as np
+
+from bregbandit.compiling.draws.generator import CompiledGenerator
+from bregbandit.compiling.draws.python_random import CompiledPythonGenerator
+from bregbandit.compiling.draws.random_state import CompiledLegacyGenerator
+
+KERNELS: dict[type, Any] = {
+    np.random.Generator: CompiledGenerator,
+    np.random.RandomState: CompiledLegacyGenerator,
+    random.Random: CompiledPythonGenerator,
+}
+
+
+@functools.lru_cache
+def _kernel_class(cls: type) -> Any:
+    """None for a subclass that draws in a way of its own, such as `SystemRandom`."""
+    for base, kernel in KERNELS.items():
+        if issubclass(cls, base):
+            methods = (name for name in dir(base) if not name.startswith("__"))
+            return kernel if all(getattr(cls, m) is getattr(base, m) for m in methods) else None
+    return None
+
+
+def is_generator(value: Any) -> bool:
+    return _kernel_class(type(value)) is not None
+
+
+def compiled_generator(generator: Any) -> Any:
+    """Its kernel, which is valid while the generator lives and Python does not draw from it."""
+    return _kernel_class(type(generator))._of(generator)
+
+
+def write_back(compiled: Any, generator: Any) -> None:
+    """Give the generator whatever state its kernel keeps in arrays of its own."""
+    compiled._write_back(generator)

@@ -1,0 +1,233 @@
+"""Compiled draws against NumPy's, Python's and SciPy's own: values, errors and state."""
+
+import copy
+import math
+import pickle
+import random
+import uuid
+
+import numba
+import numpy as np
+import pytest
+
+from bregbandit.compiling import advice
+from bregbandit.compiling.draws import compiled_generator, is_generator, write_back
+from bregbandit.compiling.library import ArrayCallee
+from bregbandit.core.jit.internals import NumbaError, cpu_target, rtsys
+from bregbandit.core.jit.linking import Program, compiling, link
+
+GENERATOR, LEGACY, PYTHON = np.random.default_rng, np.random.RandomState, random.Random
+
+
+def compile_for(function, *arguments):
+    with compiling(function.__name__):
+        kinds = tuple(map(numba.typeof, arguments))
+        result = ArrayCallee(function).translate(kinds, for_python=True)
+        wrapper = result.fndesc.llvm_cpython_wrapper_name
+        code = link(uuid.uuid4().hex, [result.library], {"entry": wrapper})
+    rtsys.initialize(cpu_target.target_context)
+    return Program(code).function("entry")
+
+
+def outcome(function, *arguments):
+    try:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+    except (ValueError, TypeError, IndexError, ArithmeticError) as error:
+        return type(error)
+
+
+def digits(value):
+    if isinstance(value, (tuple, list)):
+        return type(value), list(map(digits, value))
+    array = np.asarray(value)
+    return array.dtype.kind, repr(array.tolist())
+
+
+def state(generator):
+    if isinstance(generator, random.Random):
+        return generator.getstate()
+    is_legacy = isinstance(generator, LEGACY)
+    return pickle.dumps(generator.get_state(False) if is_legacy else generator.bit_generator.state)
+
+
+def check(function, make, cases, view=digits):
+    """One generator goes through all the cases, changing hands after each."""
+    ours, theirs = make(5), make(5)
+    compiled = compile_for(function, compiled_generator(ours), *cases[0])
+    outcomes = []
+    for case in cases:
+        kernel = compiled_generator(ours)
+        found = outcome(compiled, kernel, *copy.deepcopy(case))
+        outcomes.append(outcome(function, theirs, *copy.deepcopy(case)))
+        write_back(kernel, ours)
+        assert view(found) == view(outcomes[-1]), case
+        assert state(ours) == state(theirs), case
+    assert not all(isinstance(each, type) for each in outcomes)
+
+
+def weights(count=200):
+    return [(p,) for p in GENERATOR(0).dirichlet(np.ones(6), count)]
+
+
+def usual(rng, p):
+    return (
+        (rng.random(), rng.beta(1 + len(p), 2), rng.beta(p * 9, 1.0), rng.normal(p[0], scale=2)),
+        (rng.choice(6, p=p), rng.choice(range(2)), rng.choice([0.5, 7.0]), rng.binomial(1, p[0])),
+    )
+
+
+def continuous(rng, p):
+    return (
+        (rng.normal(p, scale=p), rng.gamma(p * 9, p), rng.gumbel(size=6), rng.uniform(p, 2)),
+        (rng.random((2, 3)), rng.standard_normal((1, 2, 3)), rng.beta([1, 2], (0.5, 3))),
+        (rng.normal(p.reshape(6, 1), p[::-2]), rng.normal(p[:1], p, (2, 6)), rng.uniform()),
+        (rng.exponential(2), rng.laplace(1), rng.standard_t(3), rng.chisquare(2), rng.lognormal()),
+        (rng.pareto(2), rng.weibull(0.5), rng.wald(1, 2), rng.logistic(), rng.rayleigh()),
+        (rng.standard_cauchy(), rng.standard_exponential(), rng.standard_gamma(0.5)),
+        (rng.dirichlet(p * 5), rng.dirichlet(p * 0.05), rng.dirichlet([1, 2], 3)),
+        (rng.triangular(0, p[0], 1), rng.uniform(np.float32(p[0]), np.float32(3.3))),
+    )
+
+
+def discrete(rng, p):
+    order, rows = [3, 1, 4, 1, 5], np.outer(p, p)
+    rng.shuffle(order)
+    rng.shuffle(rows)
+    return (
+        (rng.binomial(9, p), rng.binomial([900, 0], 0.7), rng.poisson(p * 60), rng.geometric(p)),
+        (rng.choice(p), rng.choice(6, 4, replace=False), rng.choice(6, 4, False, p)),
+        (rng.choice(6, 9, p=p), rng.choice(20_000, 500, False), rng.choice(6, replace=False)),
+        (rng.choice(6, p=p.astype(np.float32)), rng.choice(range(9, 0, -2), (2, 2))),
+        (rng.choice((1, 2.5), p=[0.25, 0.75]), rng.choice(order, 2), rng.choice(2, p=(0, 1))),
+        (rng.permutation(p), rng.permutation(4), rng.permutation(range(2, 5)), order, rows),
+        (rng.multinomial(20, p), rng.multinomial(500, [0.0, 0.5, 0.5, 0.0], 2)),
+        (rng.multinomial(0, p), rng.multinomial(1, p)),
+    )
+
+
+@pytest.mark.parametrize("make", [GENERATOR, LEGACY])
+@pytest.mark.parametrize("function", [usual, continuous, discrete])
+@pytest.mark.thorough("continuous", "discrete")
+def test_methods_that_numpy_s_generators_share(function, make):
+    check(function, make, weights())
+
+
+def test_what_only_a_generator_has():
+    def draw(rng, n):
+        return (
+            (rng.integers(n), rng.integers(-3, 2**40), rng.integers(0, n, 3, int, True)),
+            rng.integers([0, 1], 2**63 - 1, endpoint=True),
+        )
+
+    check(draw, GENERATOR, [(n,) for n in range(-1, 50)])
+
+
+def test_what_only_a_random_state_has():
+    def draw(rng, n):
+        if n % 7 == 0 or n < 0:
+            rng.seed(n)
+        return (
+            (rng.randint(n), rng.randint(-3, 2**30, size=2), rng.randint(0.5, n + 1.5)),
+            (rng.rand(), rng.rand(2, 3), rng.randn(), rng.randn(n % 4), rng.random_sample()),
+        )
+
+    cases = [(n,) for n in [*range(-1, 50), 2**31 - 2]]
+    check(draw, LEGACY, cases)
+    check(draw, lambda seed: LEGACY(np.random.PCG64(seed)), cases)
+
+
+EDGES = [1.0, 0.5, 1e-3, 2.5, 40.0, 0.0, -0.0, -1.0, math.inf, math.nan]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("make", [GENERATOR, LEGACY])
+def test_parameters_at_and_beyond_their_limits(make):
+    def draw(rng, which, a, b):
+        pair = np.array([0.5, b])
+        if which == 0:
+            return rng.beta(a, pair)
+        if which == 1:
+            return rng.gamma(a, pair)
+        if which == 2:
+            return rng.normal(a, pair)
+        if which == 3:
+            return rng.uniform(a, b, 2)
+        if which == 4:
+            return rng.dirichlet(np.array([a, b]) / 20 + 0.0)  # At -0.0, NumPy never returns.
+        if which == 5:
+            return rng.binomial(int(min(50.0, a)), pair) * 1.0
+        if which == 6:
+            return rng.choice(2, int(min(3.0, a)), False, np.array([b, 1 - b])) * 1.0
+        if which == 7:
+            return rng.multinomial(int(min(50.0, a)), np.array([0.5, b, 0.0])) * 1.0
+        return rng.normal(pair, 1.0, int(min(3.0, a))) + rng.poisson(b) + rng.geometric(b)
+
+    check(draw, make, [(which, a, b) for which in range(9) for a in EDGES for b in EDGES])
+
+
+@pytest.mark.thorough
+def test_the_rare_branches_of_the_legacy_samplers():
+    def draw(rng, n, p):
+        draws = rng.binomial(n, p, 300_000), rng.beta(p / 99, p / 9, 9999), rng.gamma(p, 1, 9999)
+        return draws
+
+    cases = [(n, p) for n in (20, 70, 200, 400, 10**6) for p in (0.5, 0.31, 0.9)]
+    check(draw, LEGACY, cases, lambda draws: [each.tolist() for each in draws])
+
+
+def python_usual(rng, n):
+    pairs = [(i, 0.5 * i) for i in range(n)]
+    return (
+        (rng.random(), rng.betavariate(n / 9 + 0.5, 1), rng.gauss(1, 2), rng.uniform(1, n)),
+        (rng.randrange(n), rng.randint(1, n), rng.choice(pairs), rng.choice(range(3, 9, 2))),
+        rng.choices(range(3), weights=[0.1, 0.0, n]),
+    )
+
+
+def python_rest(rng, n):
+    if n % 7 == 0:
+        rng.seed((n - 30) ** 9)
+    order = list(range(n))
+    rng.shuffle(order)
+    return (
+        (order, rng.sample(order, n // 9), rng.sample(range(n), k=min(n, 5)), rng.choice("abc")),
+        (rng.choices(order, k=3), rng.choices((1, 2), cum_weights=(n, 60), k=2)),
+        (rng.randrange(9, -n, -3), rng.randrange(-n, 2**40), rng.getrandbits(n % 64)),
+        (rng.normalvariate(1, 2), rng.lognormvariate(0, 1), rng.gammavariate(n / 30, 2)),
+        (rng.expovariate(n - 9), rng.paretovariate(2), rng.weibullvariate(1, 0.5)),
+        (rng.triangular(), rng.triangular(1.0, n, 1.5)),
+    )
+
+
+@pytest.mark.parametrize("function", [python_usual, python_rest])
+@pytest.mark.thorough("python_rest")
+def test_python_s_generator(function):
+    check(function, PYTHON, [(n,) for n in range(300)] * 5)
+
+
+@pytest.mark.parametrize(
+    ("make", "function", "words"),
+    [
+        (LEGACY, lambda rng: rng.seed(), "takes an int"),
+        (LEGACY, lambda rng: rng.randint(2, dtype=np.int8), "leave dtype out"),
+        (LEGACY, lambda rng: rng.choice([(1, 2), (3, 4)]), "draw positions"),
+        (LEGACY, lambda rng: rng.zipf(2), "has no zipf"),
+        (GENERATOR, lambda rng: rng.random(2.0), "size is float"),
+        (PYTHON, lambda rng: rng.uniform(np.float32(1), 2), "give it a float"),
+        (PYTHON, lambda rng: rng.randrange(2.0), "give it an int"),
+        (PYTHON, lambda rng: rng.sample(np.zeros(2), 1), "give it a list"),
+    ],
+)
+def test_what_might_not_match_is_refused(make, function, words):
+    with pytest.raises(NumbaError) as caught:
+        compile_for(function, compiled_generator(make(0)))
+    assert words in advice.message(caught.value)
+
+
+def test_a_subclass_compiles_unless_it_draws_in_its_own_way():
+    class Named(random.Random):
+        name = "mine"
+
+    assert is_generator(Named())
+    assert not is_generator(random.SystemRandom())
