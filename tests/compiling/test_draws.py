@@ -187,7 +187,7 @@ def python_usual(rng, n):
 
 def python_rest(rng, n):
     if n % 7 == 0:
-        rng.seed((n - 30) ** 9)
+        rng.seed((n - 30) ** 7)
     order = list(range(n))
     rng.shuffle(order)
     return (
