@@ -15,6 +15,7 @@ _RUNTIME = """
 %header = type { i64, i8*, i8*, i8*, i64, i8* }
 
 declare noalias i8* @PyMem_RawMalloc(i64)
+declare void @PyMem_RawFree(i8*)
 declare void @NRT_MemInfo_call_dtor(i8*)
 
 define i8* @NRT_MemInfo_alloc_aligned(i64 %size, i32 %alignment) {
@@ -58,6 +59,15 @@ count:
   %unused = icmp eq i64 %new, 0
   br i1 %unused, label %free, label %done
 free:
+  %fields = bitcast i8* %block to %header*
+  %whole = load %header, %header* %fields
+  %destructor = extractvalue %header %whole, 1
+  %is_plain = icmp eq i8* %destructor, null
+  br i1 %is_plain, label %plain, label %destroy
+plain:
+  call void @PyMem_RawFree(i8* %block)
+  br label %done
+destroy:
   call void @NRT_MemInfo_call_dtor(i8* %block)
   br label %done
 done:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling import advice, sorting  # noqa: F401  It registers its stand-in.
+from bregbandit.compiling import advice
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.bytecode import readable
 from bregbandit.compiling.dict_rewriting import DictRewriter

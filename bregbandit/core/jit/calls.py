@@ -159,6 +159,10 @@ class Callee:
     def implementation(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         return self.function
 
+    def argument(self, given: Any) -> Any:
+        """The type that it is translated for: one for all the constants of a kind."""
+        return types.unliteral(given)
+
     def signature(self, positional: tuple[Any, ...], named: dict[str, Any]) -> Any:
         """Type a call, translating the function if these types are new."""
         try:
@@ -167,7 +171,7 @@ class Callee:
                 parameters,
                 positional,
                 named,
-                lambda index, parameter, given: types.unliteral(given),
+                lambda index, parameter, given: self.argument(given),
                 lambda index, parameter, default: typeof(default, Purpose.constant),
                 lambda index, parameter, rest: types.StarArgTuple(
                     tuple(map(types.unliteral, rest))

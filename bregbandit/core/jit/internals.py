@@ -16,6 +16,7 @@ from numba.core.types.functions import BaseFunction
 from numba.core.typing import templates
 from numba.core.typing.ctypes_utils import to_ctypes
 from numba.core.typing.typeof import Purpose, typeof
+from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.misc.appdirs import AppDirs
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "rtsys",
     "templates",
     "to_ctypes",
+    "tuple_setitem",
     "typed_passes",
     "typeof",
     "untyped_passes",
