@@ -1,6 +1,5 @@
 """Restart any K-armed agent when a change is detected."""
 
-import copy
 import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, cast
@@ -18,7 +17,7 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, jitable, kernel
 from bregbandit.core.options import InitSignature
 from bregbandit.core.rng import bits
-from bregbandit.core.usercode import fresh_copy
+from bregbandit.core.usercode import deep_copy, fresh_copy
 from bregbandit.families.scalar import require_scalar
 from bregbandit.sequential import ChangeDetector
 from bregbandit.sequential.scan import THINNED_CAPACITY, Scan, new_scan
@@ -221,7 +220,7 @@ class _RestartingPlain:
 
     def __init__(self, settings: Restarting, agent: Any):
         self._settings = settings
-        self._blank = copy.deepcopy(agent)
+        self._blank = deep_copy(agent)
         self.reset(settings.seed)
 
     def reset(self, seed: int | None = None) -> None:

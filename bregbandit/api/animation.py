@@ -13,6 +13,7 @@ from bregbandit.api.request import OneAgent, lineup
 from bregbandit.core.checks import whole
 from bregbandit.core.errors import InputError, warn
 from bregbandit.core.rng import resolve_seed
+from bregbandit.core.usercode import outside_runs
 from bregbandit.envs import KArmedBandit, LoggedBandit
 from bregbandit.experiments.engine.binding import bind
 from bregbandit.experiments.engine.plain_agent import PlainAgent
@@ -24,6 +25,7 @@ from bregbandit.report.animation import Animation, Frame, draw
 from bregbandit.report.style import PathLike
 
 
+@outside_runs()
 def animate(
     env: gym.Env[Any, Any],
     agent: OneAgent = "bregman-ucb",
@@ -51,7 +53,7 @@ def animate(
     binding = bind(problem, factory, Recording(), is_compiled=False)
     world, player = cast(PlainEnv, binding.env), cast(PlainAgent, binding.agent)
     binding.begin(seed, seed)
-    player.reset(seed)
+    player.generators.call(player.reset, seed)
     explainer = player.agent
     if not hasattr(explainer, "explain"):
         explainer = problem.family and BregmanUCB(problem.family, problem.n_arms)
@@ -61,7 +63,7 @@ def animate(
     )
     shots = []
     gaps = np.empty(horizon)
-    with contextlib.closing(world):
+    with contextlib.closing(world), player.generators.installed():
         world.reset(seed)
         for step in range(1, horizon + 1):
             obs = world.observe()
@@ -75,7 +77,8 @@ def animate(
                 blank = pd.DataFrame(
                     math.nan, range(problem.n_arms), ["estimate", "lower", "upper"]
                 )
-                shots.append(Frame(step, arm, explainer.explain() if explainer else blank))
+                table = player.generators.call_aside(explainer.explain) if explainer else blank
+                shots.append(Frame(step, arm, table))
         means = world.env.means if isinstance(world.env, (KArmedBandit, LoggedBandit)) else None
     if np.isnan(gaps).any():
         warn(f"the regret on {named.name!r} is unknown, so it is not drawn")

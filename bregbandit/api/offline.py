@@ -13,6 +13,7 @@ from bregbandit.core.errors import InputError, collecting_doubts
 from bregbandit.core.jit import Array
 from bregbandit.core.labels import number_arms
 from bregbandit.core.rng import resolve_seed
+from bregbandit.core.usercode import outside_runs
 from bregbandit.data import read_table
 from bregbandit.data.features import read_encoded
 from bregbandit.envs.contextual import nominal_variance
@@ -129,6 +130,7 @@ def replay(
     return result if any(result["doubts"]) else result.drop(columns="doubts")
 
 
+@outside_runs()
 def _factories(agents: Any, problem: ProblemInfo, rewards: Array) -> dict[str, AgentFactory]:
     factories = {}
     specs = lineup(agents)

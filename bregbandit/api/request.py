@@ -105,7 +105,7 @@ def make_plan(
     `overrides` replace keys of the files' problems, or make a problem if there is none.
     `identify` holds delta and epsilon, and asks for best-arm identification.
     """
-    with collecting_doubts() as doubts:
+    with collecting_doubts() as doubts, usercode.outside_runs():
         plan = _make_plan(named(envs), agents, settings, overrides or {}, identify)
     plan.doubts = doubts
     return plan

@@ -6,6 +6,7 @@ import numpy as np
 
 from bregbandit.compiling.attributes import Attributes, Usage
 from bregbandit.compiling.program import Compiled, CompileSpec, Role
+from bregbandit.core.usercode.global_generators import GlobalGenerators
 
 
 class CompiledInstance:
@@ -27,8 +28,14 @@ class CompiledInstance:
         self._usage = Usage.of(instance, self._role.roots(instance))
         return CompileSpec(Attributes(instance, self._usage, extra), self._usage, self._role)
 
-    def adopt(self, instance: Any, extra: dict[str, Any] | None = None) -> None:
-        """Take over its attributes as they are now."""
+    def adopt(
+        self,
+        instance: Any,
+        extra: dict[str, Any] | None = None,
+        generators: GlobalGenerators | None = None,
+    ) -> None:
+        """Take over its attributes as they are now. `generators` are not installed."""
+        self._generators = generators
         attributes = Attributes(instance, self._usage, extra) if self._usage else None
         if attributes is None or attributes.shape != self._shape:  # Nearly always, only at first.
             self.close()

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from bregbandit.contracts.actions import Action
 from bregbandit.core.jit import Array, Kernel
 from bregbandit.core.options import format_spec
+from bregbandit.core.usercode import GlobalGenerators
 from bregbandit.families.base import REALS, Family, Support
 
 Seen = TypeVar("Seen", contravariant=True)  # A context.
@@ -59,6 +60,7 @@ class AgentAdapter:
     """An agent of any kind, as a kernel and the Python that must go with it."""
 
     kernel: AgentKernel
+    generators: GlobalGenerators | None = None  # If it runs any Python.
     needs_begin = True
     step = 0  # Of the current run, where a user's code can fail.
     keeps_context = False  # Whether late feedback must come with its own round's context.

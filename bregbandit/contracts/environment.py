@@ -10,6 +10,7 @@ import numpy as np
 from bregbandit.contracts.actions import Actions
 from bregbandit.core.jit import Array, Kernel
 from bregbandit.core.schema import Schema
+from bregbandit.core.usercode import GlobalGenerators
 
 Taken = TypeVar("Taken", int, Array, contravariant=True)  # An action: one arm, or a flat array.
 Context = (
@@ -73,6 +74,7 @@ class EnvAdapter:
 
     kernel: EnvKernel
     interface: Interface
+    generators: GlobalGenerators | None = None  # If it runs any Python.
     needs_begin = True
     step = 0  # Of the current run, where a user's code can fail.
     info_keys: Sequence[str] = ()

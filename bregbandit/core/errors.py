@@ -36,6 +36,10 @@ class MetricError(Exception):
         self.metric = metric  # Or RECOMMENDATION, for all that rest on `agent.recommend()`.
 
 
+class NeedsPython(Exception):
+    """Compiled code cannot be sure of doing what Python does, so the run is played as Python."""
+
+
 RECOMMENDATION = "recommend()"
 
 

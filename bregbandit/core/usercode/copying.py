@@ -3,16 +3,38 @@
 import copy
 import inspect
 import random
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from bregbandit.core.usercode.global_generators import GLOBALS
+
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_MODULES = {id(module): module for module in (np, np.random, random)}  # They cannot be copied.
+_SEED_TOO_LONG = re.compile(r"2\*\*32|429496729[56]")  # As NumPy and scikit-learn say it.
+
+
+def with_seed(function: Callable[..., Any], seed: int, /, **arguments: Any) -> Any:
+    """Call it with `seed`, or with the last 32 bits if it needs them, as `np.random.seed` does."""
+    try:
+        return function(**arguments, seed=seed)
+    except ValueError as error:
+        if seed < 2**32 or not _SEED_TOO_LONG.search(str(error)):
+            raise
+    return function(**arguments, seed=seed % 2**32)
+
+
+def deep_copy(value: Any) -> Any:
+    """It shares the modules that the original draws from, as in `self.rng = np.random`."""
+    return copy.deepcopy(value, dict(_MODULES))
 
 
 def fresh_copy(agent: Any, seed: int) -> Any:
     if _resets_itself(agent):
-        return reseed(copy.deepcopy(agent), seed)
+        shared = _MODULES | {id(each): each for each in GLOBALS.values()}
+        return reseed(copy.deepcopy(agent, shared), seed)
     return reseed(copy_and_reseed(agent, seed + 1)[0], seed)
 
 
@@ -23,7 +45,7 @@ def copy_and_reseed(
 
     `made` has copies of some parts already, by the `id` of each original.
     """
-    memo = made or {}
+    memo = _MODULES | (made or {})
     copied = copy.deepcopy(value, memo)
     parts = [part for key, part in memo.items() if key != id(memo)]
     source = None
@@ -49,12 +71,15 @@ def _resets_itself(agent: Any) -> bool:
 def reseed(agent: Any, seed: int) -> Any:
     """Call a user's agent's `reset(seed)`, or else replace the generators among its attributes."""
     if _resets_itself(agent):
-        agent.reset(seed=seed)
+        with_seed(agent.reset, seed)
         return agent
-    source = np.random.default_rng(seed)
+    source = None
     for name, value in list(getattr(agent, "__dict__", {}).items()):
+        if not isinstance(value, _GENERATORS):
+            continue
+        source = source or np.random.default_rng(seed)
         if isinstance(value, np.random.Generator):
             setattr(agent, name, np.random.default_rng(source.integers(2**63)))
-        elif isinstance(value, (np.random.RandomState, random.Random)):
+        else:
             value.seed(int(source.integers(2**32)))
     return agent

@@ -1,5 +1,6 @@
 """Load a user's `path/to/file.py:Name`, and pack users' objects for other processes."""
 
+import io
 import os
 import pickle
 import sys
@@ -13,6 +14,7 @@ from bregbandit.core.checks import unknown
 from bregbandit.core.errors import InputError
 from bregbandit.core.sources import PACKAGE
 from bregbandit.core.usercode.fingerprint import fingerprint
+from bregbandit.core.usercode.global_generators import GLOBALS, outside_runs
 from bregbandit.core.usercode.sibling_imports import Folder
 
 PYTHON_OBJECT = "python object "  # How a manifest names what it cannot rebuild.
@@ -24,6 +26,7 @@ def is_reference(name: str) -> bool:
     return ".py:" in name or name.endswith(".py")
 
 
+@outside_runs()
 def load(reference: str) -> Any:
     """The object that `file.py:Name` names."""
     location, _, name = reference.rpartition(":")
@@ -52,6 +55,20 @@ def users_traceback(error: BaseException) -> str:
     return "".join(traceback.format_exception(type(error), error, first)).strip() if first else ""
 
 
+def _global_generator(name: str) -> Any:
+    return GLOBALS[name]
+
+
+class _Pickler(cloudpickle.Pickler):
+    """After `from random import gauss`, say, code must reach the worker's generator, not a copy."""
+
+    def reducer_override(self, value: Any) -> Any:
+        for name, generator in GLOBALS.items():
+            if value is generator:
+                return _global_generator, (name,)
+        return super().reducer_override(value)
+
+
 def pack(value: Any, authors: Any) -> bytes:
     """Pickle `value` with all the user's own code that `authors` reach, for another process."""
     code = fingerprint(authors)
@@ -60,7 +77,9 @@ def pack(value: Any, authors: Any) -> bytes:
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps((value, code.late_imports))
+        file = io.BytesIO()
+        _Pickler(file).dump((value, code.late_imports))
+        return file.getvalue()
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)

@@ -117,13 +117,18 @@ class UsersKernel(AgentKernel):
 
 
 class CompiledAgent(AgentAdapter):
+    generators: usercode.GlobalGenerators
+
     def __init__(self, factory: AgentFactory, interface: Interface, duties: Duties):
         self._factory = factory
         self._interface = interface
         self._instance = CompiledInstance(AgentRole(interface, duties))
         self._counters, self._on_recommend = np.zeros(2, np.int64), np.zeros(1, np.int64)
         actions = interface.actions
-        self._recommend = lambda: recommendation_of(self.snapshot(), actions.n_arms)
+        self.generators = usercode.GlobalGenerators()
+        self._recommend = lambda: self.generators.call_aside(
+            recommendation_of, self.snapshot(), actions.n_arms
+        )
         signature = factory.signature if duties.is_late else None
         self.keeps_context = bool(signature and signature.gets_obs_again(True))
         is_open = np.ones(actions.n_arms, bool) if interface.mask is None else interface.mask
@@ -141,12 +146,16 @@ class CompiledAgent(AgentAdapter):
         return int(self._counters[0])
 
     def compile_specs(self, seed: int) -> list[CompileSpec]:
-        return [self._instance.compile_spec(self._factory(seed))]
+        return [self._instance.compile_spec(self._make(seed))]
+
+    def _make(self, seed: int) -> Any:
+        self.generators.seed(seed)
+        return self.generators.call(self._factory, seed)
 
     def begin(self, seed: int) -> None:
         self._counters[0] = 0
-        agent = self._factory(seed)
-        self._instance.adopt(agent)
+        agent = self._make(seed)
+        self._instance.adopt(agent, generators=self.generators)
         self._counters[1] = self._interface.mask is not None and AgentSignature.of(agent).takes_mask
         self._on_recommend[0] = id(self._recommend) * ("recommend" in self._instance.refusals)
 

@@ -11,6 +11,7 @@ from multiprocessing.pool import ThreadPool
 from typing import Any
 
 from bregbandit.core.sources import SOURCE_HASH
+from bregbandit.core.usercode.global_generators import is_inside_a_run, wait_for_other_threads
 from bregbandit.experiments.engine.tasks import WORKER, Failure, Outcome, Task, perform_packed
 
 Finished = Generator[tuple[Task, Outcome], None, None]
@@ -109,7 +110,7 @@ def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
             if not stopped.is_set():
                 raise
 
-    if jobs == 1:
+    if jobs == 1 or is_inside_a_run():
         yield from map(perform, tasks)
         return
     # Daemon threads, unlike an executor's, do not hold up Ctrl-C while one of them is compiling.
@@ -119,3 +120,4 @@ def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
     finally:
         stopped.set()
         pool.terminate()
+        wait_for_other_threads(seconds=1)

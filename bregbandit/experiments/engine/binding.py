@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from bregbandit.compiling.agent import Duties
 from bregbandit.contracts.agent import AgentAdapter, AgentKernel
@@ -46,6 +47,20 @@ class Binding:
             self.seed_delays(env_seed)
         self.env.begin(env_seed)
         self.agent.begin(agent_seed)
+
+    def expect_draws(self, is_expected: bool) -> None:
+        """From the global generators. If none are, playing is quicker, and raises at the first."""
+        for side in (self.env, self.agent):
+            if side.generators:
+                side.generators.put_off_seeding(not is_expected)
+        if isinstance(self.env, PlainEnv):
+            self.env.installs_each_step = is_expected
+
+    def play(self, loop: Callable[..., Any], *arguments: Any) -> Any:
+        """Call the loop, with the agent's global generators if it is Python."""
+        if isinstance(self.agent, PlainAgent):
+            return self.agent.generators.call(loop, *arguments)
+        return loop(*arguments)
 
     def close(self) -> None:
         """Let go of the last run's objects."""

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import itertools
 import pickle
 import queue
@@ -11,6 +12,7 @@ from typing import Any, Protocol
 
 from bregbandit.core.errors import InputError, notify
 from bregbandit.core.sources import SOURCE_HASH
+from bregbandit.core.usercode.global_generators import keep_away
 from bregbandit.experiments.engine.backends import Advance, Finished
 from bregbandit.experiments.engine.tasks import WORKER, Failure, Outcome, Task, perform_packed
 
@@ -52,6 +54,7 @@ def connected(scheduler: Any) -> Generator[Any, None, None]:
 
 def on_cluster(tasks: list[Task], client: Any, advance: Advance) -> Finished:
     """Dask redoes lost tasks. Each cell is sent once, as a result that its tasks depend on."""
+    _keep_dask_away()
     waiting = iter(tasks)
     unfinished = collections.Counter(task.key for task in tasks)
     cells: dict[str, Any] = {}
@@ -69,7 +72,7 @@ def on_cluster(tasks: list[Task], client: Any, advance: Advance) -> Finished:
                 cells[task.key] = client.submit(bytes, packed, pure=False)
                 sizes[task.key] = len(packed)
             runs = task.start, task.stop
-            future = client.submit(perform_packed, cells[task.key], SOURCE_HASH, *runs, pure=False)
+            future = client.submit(_perform, cells[task.key], SOURCE_HASH, *runs, pure=False)
             running[future] = task
             future.add_done_callback(finished.put)
 
@@ -89,6 +92,17 @@ def on_cluster(tasks: list[Task], client: Any, advance: Advance) -> Finished:
     finally:
         for future in itertools.chain(running, cells.values()):
             future.release()
+
+
+@functools.cache
+def _keep_dask_away() -> None:
+    """Its own threads draw from `random`, as to choose a worker, while ours are playing."""
+    keep_away({"dask", "distributed"})
+
+
+def _perform(*arguments: Any) -> Outcome:
+    _keep_dask_away()
+    return perform_packed(*arguments)
 
 
 def _pack(task: Task) -> bytes:

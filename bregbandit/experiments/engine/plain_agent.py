@@ -52,6 +52,8 @@ def _is_ours(agent: Any) -> bool:
 class PlainAgent(AgentAdapter, AgentKernel):
     """It holds late feedback back itself, since that may be any Python object."""
 
+    generators: usercode.GlobalGenerators
+
     def __init__(
         self,
         factory: AgentFactory,
@@ -69,10 +71,12 @@ class PlainAgent(AgentAdapter, AgentKernel):
         self._pending = pending
         self._is_contextual = factory.is_contextual
         self._n_arms = self._actions.n_arms if self._actions.is_one_arm else 0
+        self.generators = usercode.GlobalGenerators()  # Whoever plays it installs them.
         self.kernel = self
 
     def begin(self, seed: int) -> None:
         self.step = 0
+        self.generators.seed(seed)
 
     def reset(self, seed: int) -> None:
         agent = self.agent = self._factory(int(seed))
@@ -140,9 +144,8 @@ class PlainAgent(AgentAdapter, AgentKernel):
         if not (self._duties.recommends and has_view):
             return -1
         is_harmless = self._factory.builtin or self.step == self._problem.horizon
-        return recommendation_of(
-            self.agent if is_harmless else self.snapshot(), self._actions.n_arms
-        )
+        agent = self.agent if is_harmless else self.snapshot()
+        return self.generators.call_aside(recommendation_of, agent, self._actions.n_arms)
 
     def should_stop(self) -> bool:
         if not self._stops:

@@ -18,6 +18,7 @@ from bregbandit.core.errors import InputError, MetricError
 from bregbandit.core.jit import Array, JitFunction
 from bregbandit.core.rng import derive_seed
 from bregbandit.core.sources import SOURCE_HASH, sources_are_unchanged
+from bregbandit.core.usercode.global_generators import DrawnTooSoonError
 from bregbandit.envs.base import BanditEnv
 from bregbandit.envs.tilted import with_share
 from bregbandit.experiments.engine.binding import Binding, bind
@@ -145,8 +146,10 @@ class Task:
         identity = self.key, [metric.name for metric in self.recording.metrics]
         if getattr(kept, "identity", None) != identity:
             kept.binding, kept.identity = self.bind(), identity
+            kept.binding.expect_draws(False)
         binding: Binding = kept.binding
         run, has_begun = self.start, False
+        raised: BaseException | None
         try:
             with contextlib.closing(binding):
                 columns, arguments, cursor = self.arguments(binding)
@@ -156,6 +159,9 @@ class Task:
                         raise KeyboardInterrupt
                     if advance:
                         advance(played)
+        except DrawnTooSoonError:
+            binding.expect_draws(True)
+            raised = None
         except (Exception, SystemExit) as error:
             is_all_ours = self.compiled and not self.compiles_users_code
             if is_all_ours and not isinstance(error, MetricError):
@@ -165,6 +171,8 @@ class Task:
         else:
             return columns
         # Outside the handler, so that a replay's traceback is not chained to this one.
+        if raised is None:
+            return self._attempt(advance, stopped, kept)
         return self._failure(raised, run, binding.step * has_begun)
 
     def _slices(
@@ -184,7 +192,7 @@ class Task:
                 binding.begin(*seeds[run].tolist())
             runs = seeds[: run + 1] if one_at_a_time else seeds
             began = time.perf_counter()
-            cursor = loop(*arguments[:3], runs, arguments[4], cursor, budget)
+            cursor = binding.play(loop, *arguments[:3], runs, arguments[4], cursor, budget)
             played = (cursor[0] - run) * horizon + cursor[1] - t
             speedup = _SLICE_SECONDS / (time.perf_counter() - began + 1e-9)
             budget = max(1, int(min(budget, played) * min(speedup, 64)))

@@ -205,6 +205,8 @@ class UsersEnvKernel(EnvKernel):
 class CompiledEnv(EnvAdapter):
     """Each run plays a fresh copy of `template`, whose first `reset` is Python's."""
 
+    generators: usercode.GlobalGenerators
+
     def __init__(
         self,
         template: Env,
@@ -231,6 +233,7 @@ class CompiledEnv(EnvAdapter):
             habits.restarts,
         )
         self._instance = CompiledInstance(role)
+        self.generators = usercode.GlobalGenerators(owner="environment")
         self._env: Env | None = None
         self._row = np.zeros(role.observation_at + habits.observation.size + 1)
         self._mask = np.ones(actions.n_arms, dtype=bool)
@@ -278,17 +281,21 @@ class CompiledEnv(EnvAdapter):
         return int(self._state["step"][0])
 
     def compile_specs(self, seed: int) -> list[CompileSpec]:
-        env = fresh_environment(self._template, seed)[0]
-        start_episode(env, seed=seed)
+        env = self._make(seed)
+        self.generators.call(start_episode, env, seed)
         spec = self._instance.compile_spec(env.unwrapped, self._extra(env))
-        env.close()
+        self.generators.call(env.close)
         return [spec]
+
+    def _make(self, seed: int) -> Env:
+        self.generators.seed(seed)
+        return self.generators.call(fresh_environment, self._template, seed)[0]
 
     def begin(self, seed: int) -> None:
         self._close_run()
         self._state[0] = 0
-        self._env = fresh_environment(self._template, seed)[0]
-        self._start_episode(self._env, seed=seed)
+        self._env = self._make(seed)
+        self._start_episode(self._env, seed)
         self._state["means_need_python"] = "means" in self._instance.refusals
 
     def _restart(self) -> None:
@@ -296,8 +303,8 @@ class CompiledEnv(EnvAdapter):
         self._instance.current()
         self._start_episode(self._env)
 
-    def _start_episode(self, env: Env, **options: Any) -> None:
-        obs, info = start_episode(env, **options)
+    def _start_episode(self, env: Env, seed: int | None = None) -> None:
+        obs, info = self.generators.call(start_episode, env, seed)
         try:
             self._role.observation.write(obs, self._row[self._role.observation_at :])
         except InputError as error:
@@ -305,7 +312,7 @@ class CompiledEnv(EnvAdapter):
         mask = read_mask(info, self._actions.n_arms)
         self._mask[:] = True if mask is None else mask
         self._row[at.HAS_ENDED] = self._latest[:] = 0.0
-        self._instance.adopt(env.unwrapped, self._extra(env))
+        self._instance.adopt(env.unwrapped, self._extra(env), generators=self.generators)
         if self._means.size and not self._instance.addresses[at.MEANS]:
             self._read_means()
 
@@ -333,7 +340,7 @@ class CompiledEnv(EnvAdapter):
     def _close_run(self) -> None:
         env, self._env = self._env, None
         if env is not None:
-            env.close()
+            self.generators.call(env.close)
 
     def close(self) -> None:
         self._close_run()

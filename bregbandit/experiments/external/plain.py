@@ -74,8 +74,8 @@ def _copies_of_spaces(env: Env) -> dict[int, Any]:
     return copies
 
 
-def start_episode(env: Env, **options: Any) -> tuple[Any, Mapping[str, Any]]:
-    outcome = env.reset(**options)
+def start_episode(env: Env, seed: int | None = None) -> tuple[Any, Mapping[str, Any]]:
+    outcome = env.reset() if seed is None else usercode.with_seed(env.reset, seed)
     if not isinstance(outcome, (tuple, list)) or len(outcome) != 2:
         raise InputError(f"reset() must return (observation, info), not {shown(outcome)}")
     return outcome[0], _as_info(outcome[1])
@@ -97,6 +97,8 @@ def read_mask(info: Mapping[str, Any], n_arms: int) -> Array | None:
 class PlainEnv(EnvAdapter, EnvKernel):
     """Each run plays a fresh copy of `template`. `info_keys` gives the metric that reads each."""
 
+    generators: usercode.GlobalGenerators
+
     def __init__(
         self,
         template: Env,
@@ -112,6 +114,8 @@ class PlainEnv(EnvAdapter, EnvKernel):
         n_arms = self._actions.n_arms
         self._account = new_account(n_arms * self._actions.is_one_arm, self._horizon)
         self._is_open = False
+        self.generators = usercode.GlobalGenerators(owner="environment")
+        self.installs_each_step = True  # If not, `step` is expected to draw nothing.
         self.kernel = self
         self.interface = Interface(
             self._actions, mask=np.ones(n_arms, bool) if conduct.has_mask else None
@@ -130,10 +134,11 @@ class PlainEnv(EnvAdapter, EnvKernel):
     def reset(self, seed: int) -> None:
         self.close()
         self.step = 0
-        self.env, inside = fresh_environment(self._template, int(seed))
+        self.generators.seed(int(seed))
+        self.env, inside = self.generators.call(fresh_environment, self._template, int(seed))
         self.tracker = RegretTracker(self.env, inside, self._maximize)
         self._is_open = True
-        self._start_episode(seed=int(seed))
+        self._start_episode(int(seed))
         self.episodes = 1
         self._account.clear()
 
@@ -141,10 +146,10 @@ class PlainEnv(EnvAdapter, EnvKernel):
         was_open, self._is_open = self._is_open, False
         if was_open:
             self.tracker.leave()
-            self.env.close()
+            self.generators.call(self.env.close)
 
-    def _start_episode(self, **options: Any) -> None:
-        self._obs, self.latest_info = start_episode(self.env, **options)
+    def _start_episode(self, seed: int | None = None) -> None:
+        self._obs, self.latest_info = self.generators.call(start_episode, self.env, seed)
         self._ended = False
 
     def observe(self) -> Any:
@@ -172,7 +177,9 @@ class PlainEnv(EnvAdapter, EnvKernel):
 
     def pull(self, action: Any) -> float:
         self.tracker.reported = None
-        self._obs, paid, terminated, truncated, info = self.env.step(self._actions.for_step(action))
+        step, sent = self.env.step, self._actions.for_step(action)
+        outcome = self.generators.call(step, sent) if self.installs_each_step else step(sent)
+        self._obs, paid, terminated, truncated, info = outcome
         self.latest_info = info if type(info) is dict else _as_info(info)
         self._ended = terminated or truncated
         self._reward = as_number(paid)

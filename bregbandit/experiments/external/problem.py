@@ -1,7 +1,6 @@
 """Any Gymnasium environment, as a problem."""
 
 import contextlib
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +17,7 @@ from bregbandit.core.checks import check_horizon, flag
 from bregbandit.core.errors import InputError, notify, warn
 from bregbandit.core.jit import Array
 from bregbandit.core.schema import as_numbers
-from bregbandit.core.usercode import PYTHON_OBJECT
+from bregbandit.core.usercode import PYTHON_OBJECT, deep_copy
 from bregbandit.core.usercode.fingerprint import fingerprint
 from bregbandit.envs.base import BanditEnv, adds_no_behaviour
 from bregbandit.envs.timing import Timing, as_timing
@@ -79,7 +78,7 @@ class ExternalEnv:
         self.n_arms = actions.n_arms
         self.labels = [str(arm + actions.first) for arm in range(self.n_arms)]
         try:
-            self.env = copy.deepcopy(env)
+            self.env = deep_copy(env)
         except Exception as error:
             raise InputError(
                 f"each run needs a fresh copy of {name}, and copy.deepcopy failed: {error}. Open "

@@ -9,6 +9,7 @@ from bregbandit.core.errors import MetricError
 from bregbandit.core.jit import Array, kernel
 from bregbandit.core.jit.callbacks import call_python
 from bregbandit.core.schema import as_numbers
+from bregbandit.core.usercode import GlobalGenerators
 from bregbandit.experiments.recorders.metric import Metric
 
 
@@ -16,8 +17,11 @@ from bregbandit.experiments.recorders.metric import Metric
 class CallbackKernel(RecorderKernel):
     on_checkpoint: int
 
+    def start(self, seed: int) -> Any:
+        return seed
+
     def note(self, total: Any, at: Checkpoint) -> Any:
-        call_python(self.on_checkpoint, (at.run, at.t, at.position))
+        call_python(self.on_checkpoint, (total, at.run, at.t, at.position))
         return total
 
 
@@ -28,8 +32,12 @@ class UsersFunction(Metric):
     function: Callable[[Any, Any], Any]
 
     def measure(self, values: Array, sources: Sources) -> RecorderKernel:
-        def on_checkpoint(run: int, t: int, position: int) -> None:
-            values[run, position] = self._value(t, *sources.objects())
+        generators = GlobalGenerators(owner="metric")
+
+        def on_checkpoint(seed: int, run: int, t: int, position: int) -> None:
+            if position == 0:
+                generators.seed(int(seed))
+            values[run, position] = generators.call(self._value, t, *sources.objects())
 
         sources.kept_alive.append(on_checkpoint)
         return CallbackKernel(id(on_checkpoint))

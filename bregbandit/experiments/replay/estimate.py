@@ -209,13 +209,17 @@ class Replay:
 def _one_pass(
     plain: PlainAgent, compiled: AgentAdapter | None, contexts: Contexts, seed: int, *events: Array
 ) -> tuple[int, float, int]:
+    def as_python() -> tuple[int, float, int]:
+        plain.begin(seed)
+        return plain.generators.call(one_pass, plain, Observations(contexts), seed, *events)
+
     if compiled is None:
-        return one_pass(plain, Observations(contexts), seed, *events)
+        return as_python()
     with contextlib.closing(compiled):
         compiled.begin(seed)
         arguments: Any = (compiled.kernel, contexts, seed, *events)
         try:
             return one_pass_compiled.compile(*arguments)(*arguments)
         except Exception:
-            one_pass(plain, Observations(contexts), seed, *events)  # It raises with a traceback.
+            as_python()  # It raises with a traceback.
             raise

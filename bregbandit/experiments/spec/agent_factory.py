@@ -44,7 +44,8 @@ class AgentFactory:
         """Something that has its agents' methods, or None if making one fails."""
         if hasattr(self.source, "select"):
             return self.source
-        with contextlib.suppress(Exception, SystemExit):  # Its run will fail too, and say why.
+        # If it fails, so will its run, which says why.
+        with contextlib.suppress(Exception, SystemExit), usercode.outside_runs():
             return self(0)
         return None
 
@@ -69,11 +70,13 @@ class AgentFactory:
         return "horizon" in (self.arguments or {}) or says is True
 
     def __call__(self, seed: int) -> Any:
+        """The caller has installed the global generators that the agent is to draw from."""
         if self.arguments is None:
             return usercode.fresh_copy(self.source, seed)
         arguments = {name: _own(value, seed) for name, value in self.arguments.items()}
         if "seed" in arguments:
-            return self.source(**{**arguments, "seed": seed})
+            del arguments["seed"]
+            return usercode.with_seed(self.source, seed, **arguments)
         return usercode.reseed(self.source(**arguments), seed)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -224,6 +224,7 @@ def _path(table: Any) -> Path:
     return Path(table)
 
 
+@usercode.outside_runs()
 def _external(
     id: str,
     options: dict[str, Any] | None = None,
