@@ -13,7 +13,7 @@ from bregbandit.core.jit.external import External, open_capsule
 from bregbandit.core.jit.internals import cgutils
 
 # Fortran's options are letters.
-ALL, LEFT, LOWER, PLAIN, TRANSPOSED, UPPER = map(ord, "ALLNTU")
+ALL, LEFT, LOWER, PLAIN, SOME, TRANSPOSED, UPPER = map(ord, "ALLNSTU")
 
 
 def _routine(library: str, name: str, returns: Any = types.int64) -> Any:

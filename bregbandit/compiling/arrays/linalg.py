@@ -22,7 +22,7 @@ from bregbandit.compiling.arrays.kinds import (
     result_dtype,
     written,
 )
-from bregbandit.compiling.arrays.lapack import ALL, LEFT, LOWER, PLAIN, UPPER
+from bregbandit.compiling.arrays.lapack import ALL, LEFT, LOWER, PLAIN, SOME, UPPER
 from bregbandit.compiling.arrays.products import as_matrix, copy_into, in_c_order, product
 from bregbandit.compiling.arrays.reductions import largest, total
 from bregbandit.compiling.library import is_array, is_none, on_arrays, stands_in_for
@@ -243,15 +243,26 @@ def _finite(a: Array) -> Array:
     return a
 
 
+@on_arrays
+def _svd(a: Array, is_full: bool) -> tuple[Array, Array, Array]:
+    lapack.keep_every_digit()
+    (m, n), k, columns = a.shape, min(a.shape), in_c_order(_finite(a).T)
+    u, s, v = np.empty((m if is_full else k, m)), np.empty(k), np.empty((n, n if is_full else k))
+    work, whole = np.empty(4 * k * k + 200 * (m + n) + 5000), np.empty(8 * k)
+    job = ALL if is_full else SOME
+    if lapack.dgesdd((job, m, n, columns, m, s, u, m, v, v.shape[1], work, work.size, whole)):
+        raise LinAlgError("SVD did not converge")
+    return in_c_order(u.T), s, in_c_order(v.T)
+
+
 @stands_in_for(np.linalg.svd)
 @by_value
 def svd(a: Any, full_matrices: Any = True) -> Any:
     convert = converter(_one_matrix(np.linalg.svd, a))
 
     def factors(a: Array, full_matrices: bool) -> Any:
-        lapack.keep_every_digit()
-        u, s, vh = np.linalg.svd(_finite(as_floats(a)), full_matrices)
-        return convert(u.copy()), convert(s), convert(vh.copy())
+        u, s, vh = _svd(as_matrix(as_floats(a), True), bool(full_matrices))
+        return convert(u), convert(s), convert(vh)
 
     return factors
 
@@ -286,19 +297,17 @@ def _left_vectors(n: int, a: Array, u: Array, s: Array, work: Array) -> bool:
 def svd_factor(a: Array) -> Array:
     """`u * sqrt(s)` from NumPy's `svd` of a square matrix, with the same signs."""
     lapack.keep_every_digit()
-    n, transposed = _order(a), as_matrix(_finite(as_floats(a)).T, True)
-    u, s, work = np.empty((n, n)), np.empty(n), np.empty(7 * n)
-    if n > _SMALL_SVD or not _left_vectors(n, in_c_order(transposed), u, s, work):
-        vh, whole, work = np.empty((n, n)), np.empty(8 * n), np.empty(4 * n * n + 200 * n + 5000)
-        columns = in_c_order(transposed)
-        if lapack.dgesdd((ALL, n, n, columns, n, s, u, n, vh, n, work, work.size, whole)):
-            raise LinAlgError("SVD did not converge")
-    out = np.empty((n, n))
+    n, matrix = _order(a), _finite(as_matrix(as_floats(a), True))
+    columns, s, work = np.empty((n, n)), np.empty(n), np.empty(7 * n)
+    if n <= _SMALL_SVD and _left_vectors(n, in_c_order(matrix.T), columns, s, work):
+        u = in_c_order(columns.T)
+    else:
+        u, s, _ = _svd(matrix, True)
     for j in range(n):
         root = math.sqrt(s[j])
         for i in range(n):
-            out[i, j] = u[j, i] * root
-    return out
+            u[i, j] *= root
+    return u
 
 
 @stands_in_for(np.linalg.norm)
