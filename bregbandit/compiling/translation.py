@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling import advice, sorting  # noqa: F401  It registers its stand-in.
+from bregbandit.compiling import advice
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.bytecode import readable
 from bregbandit.compiling.dict_rewriting import DictRewriter
-from bregbandit.compiling.draws import is_generator
+from bregbandit.compiling.draws import compiled_law, is_generator
 from bregbandit.compiling.editor import Editor, is_expression, statements
 from bregbandit.compiling.library import (
     ARRAY_METHODS,
@@ -81,6 +81,8 @@ def stand_in(value: Any) -> Any:
         return value
     if is_generator(value):
         raise Refusal(f"it {advice.OWN_GENERATOR}")
+    if (law := compiled_law(value)) is not None:
+        return law
     if not callable(value):
         try:
             return as_compiled(value)

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from bregbandit.compiling.draws import compiled_generator, is_generator
+from bregbandit.compiling.draws import compiled_generator, compiled_law, is_generator
 from bregbandit.compiling.families import compiled_family
 from bregbandit.compiling.spaces import compiled_space
 from bregbandit.families.base import Family
@@ -36,6 +36,8 @@ def as_compiled(value: Any) -> Any:
         return space
     elif type(value) is tuple:
         return tuple(map(as_compiled, value))
+    elif (law := compiled_law(value)) is not None:
+        return law
     raise UnusableError(_advice(value))
 
 

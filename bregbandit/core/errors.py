@@ -27,6 +27,10 @@ class UnsuitedActionsError(UnsuitedError):
     """An agent cannot make the kind of action that a problem takes."""
 
 
+class LibraryError(ImportError):
+    """An installed library lacks something that is needed. The message says what to install."""
+
+
 class MetricError(Exception):
     """A metric cannot be measured. The runs go on without it."""
 
@@ -34,6 +38,10 @@ class MetricError(Exception):
         super().__init__(reason)
         self.step = step
         self.metric = metric  # Or RECOMMENDATION, for all that rest on `agent.recommend()`.
+
+
+class NeedsPython(Exception):
+    """Compiled code cannot be sure of doing what Python does, so the run is played as Python."""
 
 
 RECOMMENDATION = "recommend()"

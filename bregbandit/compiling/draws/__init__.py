@@ -1,4 +1,4 @@
-"""Generators in compiled code, which draw what plain Python would, bit for bit."""
+"""Generators that draw in compiled code what they would in Python, and SciPy's laws."""
 
 import functools
 import random
@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from bregbandit.compiling.draws.generator import CompiledGenerator
+from bregbandit.compiling.draws.laws import compiled_stats
 from bregbandit.compiling.draws.python_random import CompiledPythonGenerator
 from bregbandit.compiling.draws.random_state import CompiledLegacyGenerator
+from bregbandit.compiling.draws.special import compiled_special
 
 KERNELS: dict[type, Any] = {
     np.random.Generator: CompiledGenerator,
@@ -39,3 +41,8 @@ def compiled_generator(generator: Any) -> Any:
 def write_back(compiled: Any, generator: Any) -> None:
     """Give the generator whatever state its kernel keeps in arrays of its own."""
     compiled._write_back(generator)
+
+
+def compiled_law(value: Any) -> Any:
+    """What stands for one of SciPy's laws, frozen laws or special functions. Otherwise None."""
+    return compiled_special(value) or compiled_stats(value)

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 from bregbandit.compiling.advice import Refusal, plain_words
 from bregbandit.compiling.library import by_type, is_array, is_none
-from bregbandit.core.jit.internals import cgutils
+from bregbandit.core.jit.internals import cgutils, impl_ret_borrowed
 
 
 def lengths_in(size: Any) -> tuple[Any, ...]:
@@ -98,6 +98,7 @@ def _entries(context: Any, parameters: Any, shape: Any, position: Any) -> Any:
             pointer = cgutils.get_item_pointer(context, builder, each, array, place)
             return context.unpack_value(builder, each.dtype, pointer)
 
-        return context.make_tuple(builder, kind, list(map(entry, parameters, values)))
+        entries = context.make_tuple(builder, kind, list(map(entry, parameters, values)))
+        return impl_ret_borrowed(context, builder, kind, entries)
 
     return kind(parameters, shape, types.intp), generate

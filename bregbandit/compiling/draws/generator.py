@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from bregbandit.compiling.arrays.kinds import by_value
 from bregbandit.compiling.draws import distributions, normals
 from bregbandit.compiling.draws.choosing import first, has
 from bregbandit.compiling.draws.distributions import sampler
@@ -57,9 +58,22 @@ class CompiledGenerator(NumpyMethods):
             low, high, size, endpoint
         )
 
-    @on_arrays
-    def multivariate_normal(self, mean: Any, cov: Any, size: Any = None) -> Any:
-        return normals.multivariate_normal(self, mean, cov, size, normals.by_left_vectors)
+    @by_value
+    def multivariate_normal(
+        self,
+        mean: Any,
+        cov: Any,
+        size: Any = None,
+        check_valid: Any = OMITTED,
+        tol: Any = 1e-8,
+        *,
+        method: Any = OMITTED,
+    ) -> Any:
+        normals.check_leniency(check_valid)
+        factor = normals.factor_for(method)
+        return lambda self, mean, cov, size, check_valid, tol, method: normals.multivariate_normal(
+            self, mean, cov, size, factor, method
+        )
 
     @inlined
     def _up_to(self, last: int) -> int:

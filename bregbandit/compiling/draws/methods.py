@@ -32,7 +32,14 @@ from bregbandit.compiling.draws.parameters import (
     real,
     trials,
 )
-from bregbandit.compiling.library import by_type, is_array, is_none, is_number, on_arrays
+from bregbandit.compiling.library import (
+    ArrayCallee,
+    by_type,
+    is_array,
+    is_none,
+    is_number,
+    on_arrays,
+)
 from bregbandit.core.jit import Array, inlined, jitable
 
 
@@ -253,8 +260,10 @@ class NumpyMethods:
                 x[i], x[j] = x[j], x[i]
 
         def rows(self: Any, x: Array) -> None:
-            if x.size:
-                x[:] = self.permutation(x)
+            for i in range(len(x) - 1 if x.size else 0, 0, -1):
+                a, b = x[i], x[distributions.up_to(self.address, i)]
+                for k in range(a.size):
+                    a.flat[k], b.flat[k] = b.flat[k], a.flat[k]
 
         if not (is_array(x) or isinstance(x, types.MutableSequence)):
             raise Refusal(f"shuffle cannot change {plain_words(x)}: give it a list or an array")
@@ -262,14 +271,16 @@ class NumpyMethods:
 
     @by_type
     def permutation(self: Any, x: Any) -> Any:
-        def of_range(self: Any, x: int) -> Array:
-            order = first(x)
+        def shuffled(self: Any, x: Any) -> Array:
+            order = copy(x)
             self.shuffle(order)
             return order
 
         if isinstance(x, types.Integer):
-            return of_range
-        return lambda self, x: as_array(x)[self.permutation(len(x))]
+            copy = first
+        else:
+            copy = ArrayCallee(lambda x: x.copy()) if is_array(x) else as_array
+        return shuffled
 
     @by_type
     def _integers(self: Any, low: Any, high: Any, size: Any, endpoint: Any) -> Any:
@@ -279,8 +290,6 @@ class NumpyMethods:
             return lambda self, low, high, size, endpoint: broadcast(
                 self._integer, (low, high, endpoint), size
             )
-        if any(isinstance(entry_type(each), types.Float) for each in (low, high)):
-            raise Refusal("the bounds of whole numbers are floats: use astype(int)")
         return lambda self, low, high, size, endpoint: broadcast(
             self._integer, (as_array(low), as_array(high), endpoint), size
         )

@@ -1,6 +1,5 @@
 """A `random.Random` in compiled code, which also serves for the functions of `random`."""
 
-import array
 import math
 import random
 from typing import Any
@@ -16,6 +15,7 @@ from bregbandit.compiling.library import Function, by_type, is_array, is_none, i
 from bregbandit.core.jit import Array, inlined, jitable, kernel
 from bregbandit.core.jit.calls import Callee, register
 from bregbandit.core.jit.external import c_pow
+from bregbandit.core.usercode import generator_memory
 
 _RATIO_BOUND = 4 * math.exp(-0.5) / math.sqrt(2.0)
 _LOG_4 = math.log(4.0)
@@ -58,15 +58,21 @@ class CompiledPythonGenerator:
 
     @classmethod
     def _of(cls, generator: random.Random) -> "CompiledPythonGenerator":
-        _, words, spare = generator.getstate()
-        return cls(
-            np.frombuffer(array.array("I", words), np.uint32),
-            np.array([math.nan if spare is None else spare]),
-        )
+        memory = generator_memory.of_python(generator)
+        if isinstance(memory, memoryview):  # Python keeps the position before the words.
+            words = np.frombuffer(bytearray(memory[4:]) + memory[:4], np.uint32)
+        else:
+            words = np.array(generator.getstate()[1], np.uint32)
+        spare = vars(generator)["gauss_next"]
+        return cls(words, np.array([math.nan if spare is None else spare]))
 
     def _write_back(self, generator: random.Random) -> None:
-        spare = None if math.isnan(self.spare[0]) else self.spare.item()
-        generator.setstate((generator.VERSION, tuple(self.words.tolist()), spare))
+        memory = generator_memory.of_python(generator)
+        if isinstance(memory, memoryview):
+            memory[:] = self.words[-1:].tobytes() + self.words[:-1].tobytes()
+        else:
+            generator.setstate((generator.VERSION, tuple(self.words.tolist()), None))
+        vars(generator)["gauss_next"] = None if math.isnan(self.spare[0]) else self.spare.item()
 
     @by_type
     def seed(self, a: Any = None) -> Any:

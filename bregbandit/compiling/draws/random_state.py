@@ -1,6 +1,5 @@
 """A `RandomState` in compiled code, which also serves for the functions of `np.random`."""
 
-import ctypes
 import math
 from typing import Any
 
@@ -8,16 +7,17 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.arrays.kinds import by_value
 from bregbandit.compiling.draws import distributions, normals, twister
 from bregbandit.compiling.draws.legacy import LegacySamplers
 from bregbandit.compiling.draws.methods import NumpyMethods, check_whole
 from bregbandit.compiling.draws.parameters import OMITTED, positive
 from bregbandit.compiling.library import by_type, on_arrays
+from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, inlined, kernel
 from bregbandit.core.jit.external import open_capsule
 from bregbandit.core.jit.internals import bit_generator_of
-
-_TwisterState = ctypes.c_uint32 * (twister.WORDS + 1)
+from bregbandit.core.usercode import generator_memory
 
 
 def _multinomial_is_legacy() -> bool:
@@ -30,7 +30,7 @@ def _multinomial_is_legacy() -> bool:
 @kernel
 class CompiledLegacyGenerator(NumpyMethods, LegacySamplers):
     address: int
-    spare: Array  # The second of a pair of normal draws, or NaN; then the same as Python has it.
+    spare: Array  # The second of a pair of normal draws, or NaN.
     words: Array  # The bit generator's own state if it is a Mersenne Twister, or else empty.
 
     random_sample = ranf = sample = NumpyMethods.random
@@ -40,34 +40,31 @@ class CompiledLegacyGenerator(NumpyMethods, LegacySamplers):
     @classmethod
     def _of(cls, generator: np.random.RandomState) -> "CompiledLegacyGenerator":
         bits = bit_generator_of(generator)
-        address = open_capsule(bits.capsule)[1]
-        words = np.empty(0, np.uint32)
-        if type(bits) is np.random.MT19937:  # A `bitgen_t` starts with a pointer to the state.
-            state_address = ctypes.c_size_t.from_address(address).value
-            words = np.frombuffer(_TwisterState.from_address(state_address), np.uint32)
-        state = generator.get_state(legacy=False)
-        return cls(address, np.full(2, state["gauss"] if state["has_gauss"] else math.nan), words)
+        words, spare = generator_memory.of_bits(bits), generator_memory.of_numpy(generator)
+        if isinstance(spare, memoryview):
+            is_kept, normal = generator_memory.SPARE_NORMAL.unpack(spare)
+        else:
+            is_kept, normal = map(generator.get_state(legacy=False).get, ("has_gauss", "gauss"))
+        return cls(
+            open_capsule(bits.capsule)[1],
+            np.array([normal if is_kept else math.nan]),
+            np.frombuffer(words if isinstance(words, memoryview) else bytearray(), np.uint32),
+        )
 
     def _write_back(self, generator: np.random.RandomState) -> None:
-        ours, theirs = self.spare.tolist()
-        if ours != theirs and not (math.isnan(ours) and math.isnan(theirs)):
-            state: Any = (
-                bit_generator_of(generator).state
-                if not self.words.size
-                else {
-                    "bit_generator": "MT19937",  # NumPy reads a list far faster than its own array.
-                    "state": {"key": self.words[:-1].tolist(), "pos": int(self.words[-1])},
-                }
-            )
-            kept = {} if math.isnan(ours) else {"has_gauss": 1, "gauss": ours}
-            generator.set_state(state | kept)
-            self.spare[1] = ours
+        is_kept, normal = (0, 0.0) if math.isnan(self.spare[0]) else (1, self.spare.item())
+        spare = generator_memory.of_numpy(generator)
+        if isinstance(spare, memoryview):
+            spare[:] = generator_memory.SPARE_NORMAL.pack(is_kept, normal)
+        else:
+            state: Any = generator.get_state(legacy=False)
+            generator.set_state(state | {"has_gauss": is_kept, "gauss": normal})
 
     @by_type
     def seed(self, seed: Any = None) -> Any:
         def restart(self: Any, seed: int) -> None:
             if not self.words.size:
-                raise TypeError("only a Mersenne Twister can be seeded again")
+                raise NeedsPython("seed() cannot reach the state of this bit generator")
             if not 0 <= seed < 2**32:
                 raise ValueError("the seed must be from 0 to 2**32 - 1")
             twister.seed_by_word(self.words, seed)
@@ -96,9 +93,14 @@ class CompiledLegacyGenerator(NumpyMethods, LegacySamplers):
         check_whole(dtype)
         return lambda self, low, high, size, dtype: self._integers(low, high, size, False)
 
-    @on_arrays
-    def multivariate_normal(self, mean: Any, cov: Any, size: Any = None) -> Any:
-        return normals.multivariate_normal(self, mean, cov, size, normals.by_right_vectors)
+    @by_value
+    def multivariate_normal(
+        self, mean: Any, cov: Any, size: Any = None, check_valid: Any = OMITTED, tol: Any = 1e-8
+    ) -> Any:
+        normals.check_leniency(check_valid)
+        return lambda self, mean, cov, size, check_valid, tol: normals.multivariate_normal(
+            self, mean, cov, size, normals.by_right_vectors, None
+        )
 
     @inlined
     def _up_to(self, last: int) -> int:
