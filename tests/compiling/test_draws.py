@@ -344,7 +344,7 @@ def test_laws(name):
         for move in moves
         for draws in (False, True)
     ]
-    check_scipy(write, [getattr(stats, name)], LEGACY, cases, close_to)
+    check_scipy(write, [getattr(stats, name)], LEGACY, cases, lambda *pair: close_to(*pair, 1e-11))
 
 
 def test_the_ways_to_call_a_law():

@@ -30,12 +30,12 @@ def _kernel_class(cls: type) -> Any:
 
 
 def is_generator(value: Any) -> bool:
-    return _kernel_class(type(value)) is not None
+    return _kernel_class(value.__class__) is not None
 
 
 def compiled_generator(generator: Any) -> Any:
     """Its kernel, which is valid while the generator lives and Python does not draw from it."""
-    return _kernel_class(type(generator))._of(generator)
+    return _kernel_class(generator.__class__)._of(generator)
 
 
 def write_back(compiled: Any, generator: Any) -> None:

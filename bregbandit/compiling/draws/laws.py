@@ -198,7 +198,7 @@ def _frozen(name: str, positional: tuple[Any, ...], named: dict[str, Any]) -> An
     shapes = LAWS[name].shapes
     given = dict(zip((*shapes, "loc", "scale"), positional, strict=False)) | named
     a, b = (1.0, 1.0, *(given[each] for each in shapes))[-2:]
-    fields = []
+    fields: list[Any] = []
     for each in (a, b, given.get("loc", 0.0), given.get("scale", 1.0)):
         if isinstance(each, (int, float, np.int64)):
             fields.append(float(each))

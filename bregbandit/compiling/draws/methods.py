@@ -276,9 +276,8 @@ class NumpyMethods:
             self.shuffle(order)
             return order
 
-        if isinstance(x, types.Integer):
-            copy = first
-        else:
+        copy: Any = first
+        if not isinstance(x, types.Integer):
             copy = ArrayCallee(lambda x: x.copy()) if is_array(x) else as_array
         return shuffled
 

@@ -106,7 +106,7 @@ rate = _checked(lambda mean: not 0 <= mean <= 9.223372006484771e18, "lam is out 
 def trials(n: Any) -> Any:
     """As an int, or an array of them."""
 
-    def of_number(n: Any) -> int:
+    def of_number(n: Any) -> Any:
         if not -1 < n < 2.0**63:
             raise ValueError("n is out of range")
         return np.int64(n)

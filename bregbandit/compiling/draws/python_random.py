@@ -77,7 +77,7 @@ class CompiledPythonGenerator:
     @by_type
     def seed(self, a: Any = None) -> Any:
         def restart(self: Any, a: int) -> None:
-            twister.seed_by_key(self.words, abs(np.int64(a)))
+            twister.seed_by_key(self.words, abs(a))
             self.spare[0] = math.nan
 
         if not isinstance(a, types.Integer):

@@ -1,10 +1,10 @@
 """`scipy.special`, through its own C functions. Nothing here imports it before the user does."""
 
 import functools
+import math
 import sys
 from typing import Any
 
-import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal, plain_words
@@ -13,6 +13,7 @@ from bregbandit.compiling.draws.broadcasting import broadcast
 from bregbandit.compiling.draws.parameters import entry_type, real
 from bregbandit.compiling.library import ArrayCallee, by_type
 from bregbandit.core.errors import NeedsPython
+from bregbandit.core.jit import inlined
 from bregbandit.core.jit.calls import Callee
 from bregbandit.core.numerics.scipy_functions import from_scipy
 
@@ -63,10 +64,18 @@ def _of_arrays(name: str) -> Callee:
     return ArrayCallee(form)
 
 
+# NumPy's operators would take seconds longer to compile than `broadcast` with these.
+_weight = inlined(lambda x, top: math.exp(x - top))
+_ratio = inlined(lambda x, mass: x / mass)
+_tie = inlined(lambda x, top: 1.0 if x == top else 0.0)
+_lesser_weight = inlined(lambda x, top: 0.0 if x == top else math.exp(x - top))
+_log_total = inlined(lambda rest, ties, top: math.log1p(rest / ties) + math.log(ties) + top)
+
+
 def _softmax(x: Any, axis: Any = None) -> Any:
     values = double(x)
-    weights = np.exp(values - largest(values, axis, keepdims=True))
-    return weights / total(weights, axis, keepdims=True)
+    weights = broadcast(_weight, (values, largest(values, axis, keepdims=True)), None)
+    return broadcast(_ratio, (weights, total(weights, axis, keepdims=True)), None)
 
 
 def _logsumexp(a: Any, axis: Any = None) -> Any:
@@ -74,10 +83,10 @@ def _logsumexp(a: Any, axis: Any = None) -> Any:
     values = double(a)
     if not values.size:
         raise NeedsPython("logsumexp is given nothing to sum")
-    top = largest(values, axis, keepdims=True)
-    ties = total(values == top, axis)
-    rest = total(np.where(values == top, 0.0, np.exp(values - top)), axis)
-    return np.log1p(rest / ties) + np.log(ties) + largest(values, axis)
+    pair = values, largest(values, axis, keepdims=True)
+    ties = total(broadcast(_tie, pair, None), axis)
+    rest = total(broadcast(_lesser_weight, pair, None), axis)
+    return broadcast(_log_total, (rest, ties, largest(values, axis)), None)
 
 
 _WRITTEN_OUT = {"softmax": ArrayCallee(_softmax), "logsumexp": ArrayCallee(_logsumexp)}

@@ -1,5 +1,7 @@
 """Matsumoto and Nishimura's Mersenne Twister. Its state is 624 words and then a position."""
 
+from typing import Any
+
 import numpy as np
 
 from bregbandit.core.jit import Array, inlined, jitable
@@ -17,7 +19,7 @@ def _refill(state: Array) -> None:
 
 
 @inlined
-def next_word(state: Array) -> int:
+def next_word(state: Array) -> Any:
     if state[WORDS] >= WORDS:
         _refill(state)
     word = np.int64(state[state[WORDS]])
@@ -29,7 +31,7 @@ def next_word(state: Array) -> int:
 
 
 @inlined
-def _folded(word: int) -> int:
+def _folded(word: int) -> Any:
     return np.int64(word) ^ np.int64(word) >> 30
 
 
