@@ -31,6 +31,7 @@ from benchmarks import (  # noqa: E402
 SECTIONS = {
     "peers": agents.against_peers,
     "own": own.compiled,
+    "own-as-written": own.as_written,
     "environment": environments.compiled,
     "gallery": environments.gallery,
     "metrics": environments.metrics,

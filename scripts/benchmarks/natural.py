@@ -116,6 +116,12 @@ class ThompsonCholesky(Ridge):
         return int(np.argmax(self.X @ (A_inv @ self.b + self.alpha * noise)))
 
 
+LINEAR = (
+    *(UCBLoop, UCBEinsum, UCBDiagonal, UCBSolve, UCBShermanMorrison, UCBPerArm),
+    *(ThompsonCholesky, ThompsonNormal),
+)
+
+
 class WithLists:
     """Epsilon-greedy over UCB1's indices, with lists and the global generator."""
 

@@ -1,6 +1,15 @@
 """Stand-ins for the functions of NumPy and `math` that Numba lacks, gets wrong or runs slowly."""
+# ruff: noqa: F401  Each module registers its own.
 
-from bregbandit.compiling.arrays import einsum, entrywise, linalg, scalars, sorting  # noqa: F401
+from bregbandit.compiling.arrays import (
+    creation,
+    einsum,
+    entrywise,
+    indexing,
+    linalg,
+    scalars,
+    sorting,
+)
 from bregbandit.compiling.arrays.operators import (
     as_float,
     equal,

@@ -1,14 +1,13 @@
 """`np.einsum`, as nested loops that are written for its subscripts."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal
-from bregbandit.compiling.arrays.kinds import by_value, ndim_of, result_dtype, written
+from bregbandit.compiling.arrays.kinds import by_value, defined, ndim_of, result_dtype, written
 from bregbandit.compiling.library import stands_in_for
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, inlined, jitable
@@ -37,7 +36,7 @@ def einsum(
             lengths.setdefault(letter, []).append(f"{name}.shape[{axis}]")
     names = ", ".join(terms)
     loops = _loops(terms, kept, lengths, all(each.dtype == types.float64 for each in operands))
-    fill = _defined(f"{names}, out", loops, dtype=dtype, in_pairs=_in_pairs)
+    fill = defined(f"{names}, out", loops, dtype=dtype, in_pairs=_in_pairs)
     shape = "".join(f"{lengths[letter][0]}, " for letter in kept) or "1"
     body = [
         f"if not ({' and '.join(' == '.join([each[0], *each]) for each in lengths.values())}):",
@@ -46,7 +45,13 @@ def einsum(
         f"fill({names}, out)",
         "return out" if kept else "return out[0]",
     ]
-    return _defined("subscripts, a, b, c, d, optimize", body, dtype=dtype, fill=jitable(fill))
+    return defined(
+        "subscripts, a, b, c, d, optimize",
+        body,
+        dtype=dtype,
+        fill=jitable(fill),
+        NeedsPython=NeedsPython,
+    )
 
 
 def _loops(
@@ -81,9 +86,3 @@ def _in_pairs(a: Array, b: Array, zero: float) -> float:
     for i in range(blocks, a.size):
         even, odd = odd, even + a[i] * b[i]
     return even + odd
-
-
-def _defined(parameters: str, body: list[str], **names: Any) -> Callable[..., Any]:
-    scope = {"__name__": __name__, "np": np, "NeedsPython": NeedsPython, **names}
-    exec("\n    ".join([f"def einsum({parameters}):", *body]), scope)
-    return scope["einsum"]

@@ -47,9 +47,14 @@ def written(kind: Any, name: str) -> Any:
     return getattr(kind, "literal_value", None)
 
 
+def is_dtype(kind: Any) -> bool:
+    is_pythons = isinstance(kind, types.Function) and kind.typing_key in (float, int, bool)
+    return is_pythons or isinstance(kind, (types.NumberClass, types.DType))
+
+
 def dtype_of(kind: Any) -> Any:
     """NumPy's scalar type for a number, for an array's entries, or for a `dtype` argument."""
-    if isinstance(kind, types.Function):  # `float`, `int` or `bool`.
+    if isinstance(kind, types.Function) and is_dtype(kind):  # `float`, `int` or `bool`.
         return np.dtype(kind.typing_key).type
     if isinstance(kind, types.StringLiteral):
         return np.dtype(kind.literal_value).type
@@ -64,7 +69,7 @@ def ndim_of(kind: Any) -> int:
 
 def result_dtype(function: Callable[..., Any], *kinds: Any) -> Any:
     """What NumPy's function gives for arguments of these types."""
-    examples = [np.ones((1,) * ndim_of(each), dtype_of(each)) for each in kinds]
+    examples = [np.ones((1,) * ndim_of(each), dtype_of(each))[()] for each in kinds]
     try:
         with warnings.catch_warnings(action="ignore"):
             return np.asarray(function(*examples)).dtype.type
@@ -93,3 +98,10 @@ def converter(dtype: Any) -> Callable[..., Any]:
         return (lambda a: a.astype(dtype)) if is_array(a) else lambda a: dtype(a)
 
     return by_type(convert)
+
+
+def defined(parameters: str, body: list[str], **names: Any) -> Callable[..., Any]:
+    """A function from its lines, where no one text would do for all arguments."""
+    scope = {"__name__": __name__, "np": np, **names}
+    exec("\n    ".join([f"def function({parameters}):", *body]), scope)
+    return scope["function"]

@@ -284,3 +284,21 @@ def variance(a: Any, axis: Any = None, *, ddof: Any = 0, keepdims: Any = None) -
 @by_value
 def deviation(a: Any, axis: Any = None, *, ddof: Any = 0, keepdims: Any = None) -> Any:
     return lambda a, axis, ddof, keepdims: np.sqrt(variance(a, axis, ddof=ddof, keepdims=keepdims))
+
+
+@stands_in_for(np.average)
+@by_value
+def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
+    def weighted(a: Array, axis: None, weights: Array) -> float:
+        mass = total(as_floats(weights))
+        if a.shape != weights.shape:
+            raise TypeError("Axis must be specified when shapes of a and weights differ.")
+        if mass == 0:
+            raise ZeroDivisionError("Weights sum to zero, can't be normalized")
+        return total(as_floats(a) * weights) / mass
+
+    if is_none(weights):
+        return lambda a, axis, weights: mean(a, axis)
+    if not is_none(axis) or result_dtype(np.true_divide, a, weights) is not np.float64:
+        raise Refusal("average takes weights of float64, and no axis")
+    return weighted

@@ -1,26 +1,130 @@
-"""The `math` module."""
+"""The `math` module, `int` and `round`. They raise errors where Numba's give NaN or infinity."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-from bregbandit.compiling.library import by_type, is_none, stands_in_for
-from bregbandit.core.jit import jitable
+import numpy as np
+from numba import types
+
+from bregbandit.compiling.arrays.kinds import by_value, result_dtype
+from bregbandit.compiling.library import by_type, is_array, is_none, stands_in_for
+from bregbandit.core.errors import NeedsPython
+from bregbandit.core.jit import inlined
+
+
+@by_type
+def _number(x: Any) -> Any:
+    """Whether an array of one entry passes for a number depends on NumPy's version."""
+
+    def only_entry(x: Any) -> Any:
+        if x.size != 1:
+            raise TypeError("only an array of one entry can be converted to a number")
+        return x.ravel()[0]
+
+    result_dtype(float, x)
+    return only_entry if is_array(x) else lambda x: x
+
+
+@by_type
+def real(x: Any) -> Any:
+    return (lambda x: np.float64(_number(x))) if is_array(x) else lambda x: np.float64(x)
+
+
+def _checked(original: Callable[..., Any], error: type[Exception]) -> Callable[..., Any]:
+    """As in Python, a new NaN is a ValueError, and a new infinity is `error`."""
+
+    def checked(x: Any) -> float:
+        given = real(x)
+        result = original(given)
+        if not math.isfinite(result):
+            if math.isnan(result) and not math.isnan(given):
+                raise ValueError("math domain error")
+            if math.isfinite(given):
+                raise error("math range error")
+        return result
+
+    return stands_in_for(original)(inlined(checked))
+
+
+for _each in (math.exp, math.expm1, math.sinh, math.cosh):
+    _checked(_each, OverflowError)
+for _each in (
+    *(math.sqrt, math.log2, math.log10, math.log1p, math.fabs, math.erf, math.erfc),
+    *(math.sin, math.cos, math.tan, math.asin, math.acos, math.atan),
+    *(math.tanh, math.asinh, math.acosh, math.atanh),
+):
+    _checked(_each, ValueError)
+_natural_log = _checked(math.log, ValueError)
 
 
 @stands_in_for(math.log)
-@by_type
-def checked_log(x: Any, base: Any = None) -> Any:
-    def natural(x: Any, base: Any) -> float:
-        if x <= 0:
+@by_value
+def log(x: Any, base: Any = None) -> Any:
+    def to_base(x: Any, base: Any) -> float:
+        above, below = _natural_log(x), _natural_log(base)
+        if below == 0:
+            raise ZeroDivisionError("float division by zero")
+        return above / below
+
+    return (lambda x, base: _natural_log(x)) if is_none(base) else to_base
+
+
+def _with_poles(original: Callable[..., Any]) -> None:
+    def checked(x: Any) -> float:
+        given = real(x)
+        if given <= 0 and given == np.floor(given) and (is_gamma or given > -math.inf):
             raise ValueError("math domain error")
-        return math.log(x)
+        result = original(given)
+        if math.isinf(result) and math.isfinite(given):
+            raise OverflowError("math range error")
+        return result
 
-    return natural if is_none(base) else lambda x, base: checked_log(x) / checked_log(base)
+    is_gamma = original is math.gamma
+    stands_in_for(original)(inlined(checked))
 
 
-@stands_in_for(math.sqrt)
-@jitable
-def checked_sqrt(x: float) -> float:
-    if x < 0:
-        raise ValueError("math domain error")
-    return math.sqrt(x)
+_with_poles(math.gamma)
+_with_poles(math.lgamma)
+
+
+@stands_in_for(math.pow)
+@inlined
+def real_power(x: Any, y: Any) -> float:
+    base, exponent = real(x), real(y)
+    result = math.pow(base, exponent)
+    if not math.isfinite(result) and math.isfinite(base) and math.isfinite(exponent):
+        if math.isnan(result) or base == 0:
+            raise ValueError("math domain error")
+        raise OverflowError("math range error")
+    return result
+
+
+@inlined
+def _as_int(x: float) -> int:
+    if not abs(x) < 2.0**63:
+        if math.isnan(x):
+            raise ValueError("cannot convert float NaN to integer")
+        if math.isinf(x):
+            raise OverflowError("cannot convert float infinity to integer")
+        raise NeedsPython("a whole number has more than 64 bits")
+    return np.int64(x)
+
+
+def _to_int(original: Callable[..., Any], rounded: Callable[..., Any]) -> Callable[..., Any]:
+    def convert(x: Any) -> Any:
+        result_dtype(original, x)
+        if is_array(x):
+            return lambda x: convert(_number(x))
+        if isinstance(x, types.Float) or x == types.uint64:
+            return lambda x: _as_int(rounded(np.float64(x)))
+        return lambda x: np.int64(x)
+
+    return stands_in_for(original)(by_value(convert))
+
+
+whole = _to_int(int, np.trunc)
+_to_int(math.trunc, np.trunc)
+_to_int(math.floor, np.floor)
+_to_int(math.ceil, np.ceil)
+_nearest = _to_int(round, np.rint)
