@@ -1,5 +1,6 @@
 """What is compiled of a user's agent."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,13 +9,22 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling import advice
-from bregbandit.compiling.arrays import present
+from bregbandit.compiling.attributes import Attributes
 from bregbandit.compiling.dicts import dict_of
-from bregbandit.compiling.library import ArrayCallee, ByType, by_type, is_none, is_number
-from bregbandit.compiling.program import Export, Role
+from bregbandit.compiling.inference.analysis import Export
+from bregbandit.compiling.inference.emitter import (
+    Emitter,
+    Inline,
+    NotYetKnown,
+    Operand,
+    has_unknown,
+)
+from bregbandit.compiling.inference.values import UNKNOWN, Value, class_of
+from bregbandit.compiling.library import ArrayCallee, by_type, is_none, is_number, present
+from bregbandit.compiling.program import Role
 from bregbandit.compiling.rows import as_tuples, reader
+from bregbandit.compiling.rules.members import instance
 from bregbandit.compiling.signatures import AgentSignature
-from bregbandit.compiling.state import StateType, accessors
 from bregbandit.contracts.actions import Actions
 from bregbandit.contracts.environment import Interface
 from bregbandit.core.jit import Array
@@ -97,15 +107,15 @@ class AgentRole(Role):
     duties: Duties
     names = ("select", "update", "recommend", "should_stop")
 
-    def roots(self, instance: Any) -> set[str]:
-        signature = AgentSignature.of(instance)
+    def roots(self, agent: Any) -> set[str]:
+        signature = AgentSignature.of(agent)
         wanted = {
             "recommend": self.duties.recommends and signature.recommends,
             "should_stop": self.duties.stops and signature.stops,
         }
         return {"select", "update", *filter(wanted.get, wanted)}
 
-    def describe(self, instance: Any) -> object:
+    def describe(self, agent: Any) -> object:
         interface = self.interface
         actions = interface.actions.is_one_arm or interface.actions.schema
         exchanged = numba.typeof(interface.context), interface.observation, interface.feedback
@@ -113,69 +123,76 @@ class AgentRole(Role):
             actions,
             *map(str, exchanged[:1]),
             exchanged[1:],
-            self._gets(instance),
-            sorted(self.roots(instance)),
+            self._gets(agent),
+            sorted(self.roots(agent)),
         )
 
-    def _gets(self, instance: Any) -> tuple[bool, bool, bool]:
+    def _gets(self, agent: Any) -> tuple[bool, bool, bool]:
         """Whether `select` gets the observation and the mask, and `update` the observation."""
-        signature = AgentSignature.of(instance)
+        signature = AgentSignature.of(agent)
         has_mask = self.interface.mask is not None
         again = signature.gets_obs_again(self.duties.is_late)
         return signature.takes_obs, signature.gets_mask(has_mask), again
 
-    def exports(self, state: StateType, instance: Any) -> dict[str, Export]:
+    def exports(self, attributes: Attributes) -> dict[str, Export]:
         interface = self.interface
         actions = interface.actions
-        gets_obs, gets_mask, gets_obs_again = self._gets(instance)
-        at = accessors(state)[0]
+        gets_obs, gets_mask, gets_obs_again = self._gets(attributes.instance)
         observe = reader(interface.observation) if interface.observation else _built_in_observation
-        context = numba.typeof(interface.context)
-        calls = {
-            (True, True): lambda a, x, mask: at(a).select(observe(x), available=mask.copy()),
-            (True, False): lambda a, x, mask: at(a).select(observe(x)),
-            (False, True): lambda a, x, mask: at(a).select(available=mask.copy()),
-            (False, False): lambda a, x, mask: at(a).select(),
-        }
-        choose: Any = ArrayCallee(calls[gets_obs, gets_mask], inline=True)
-        put = _action_writer(actions)
-        unpack = _feedback_reader(interface.feedback)
+        put, unpack = _action_writer(actions), _feedback_reader(interface.feedback)
+        note, restore = _action_rules(actions)
 
-        def select(address: int, context: Any, mask: Array, buffer: Array) -> int:
-            return put(choose(address, context, mask), buffer)
+        def select(context: Any, mask: Array, buffer: Array) -> int:
+            given = (observe(context),) if gets_obs else ()
+            agent = instance()
+            choice = (
+                agent.select(*given, available=mask.copy()) if gets_mask else agent.select(*given)
+            )
+            return put(note(choice), buffer)
 
-        def update_for(*kinds: Any) -> Any:
-            restore: Any = ArrayCallee(lambda arm: arm, inline=True)
-            if not actions.is_one_arm:
-                returned = choose.signature((types.intp, context, _FLAGS), {}).return_type
-                restore = reader(_schema_of(returned, actions.schema.shape))
+        def update(context: Any, action: Any, feedback: Any) -> int:
+            if gets_obs_again:
+                instance().update(restore(action), unpack(feedback), obs=observe(context))
+            else:
+                instance().update(restore(action), unpack(feedback))
+            return 0
 
-            def update(address: int, context: Any, action: Any, feedback: Any) -> int:
-                at(address).update(restore(action), unpack(feedback))
-                return 0
-
-            def update_with_obs(address: int, context: Any, action: Any, feedback: Any) -> int:
-                at(address).update(restore(action), unpack(feedback), obs=observe(context))
-                return 0
-
-            return update_with_obs if gets_obs_again else update
-
-        buffer = numba.typeof(actions.kernel().buffer)
+        context, buffer = numba.typeof(interface.context), numba.typeof(actions.kernel().buffer)
         learnt = map(numba.typeof, (actions.example(), interface.feedback_example()))
-        # On a view that cannot be changed, so that being asked cannot alter a later choice.
-        frozen_at = accessors(state.frozen())[0]
         exports = {
-            "select": Export(ArrayCallee(select), (context, _FLAGS, buffer)),
-            "update": Export(ByType(update_for), (context, *learnt)),
-            "recommend": Export(
-                ArrayCallee(lambda address: _as_view(frozen_at(address).recommend())), (), True
-            ),
-            "should_stop": Export(
-                ArrayCallee(lambda address: 1 if at(address).should_stop() else 0)
-            ),
+            "select": Export(select, (context, _FLAGS, buffer)),
+            "update": Export(update, (context, *learnt)),
+            # It only views, so that being asked cannot alter a later choice.
+            "recommend": Export(lambda: _as_view(instance().recommend()), (), True, True),
+            "should_stop": Export(lambda: 1 if instance().should_stop() else 0),
         }
-        roots = self.roots(instance)
+        roots = self.roots(attributes.instance)
         return {name: export for name, export in exports.items() if name in roots}
+
+
+def _action_rules(actions: Actions) -> tuple[Any, Any]:
+    """`update` gets an action in the form that `select` gave it, which the first of these notes."""
+    latest: list[Value] = []
+
+    def note(frame: Emitter, choice: Operand) -> Operand:
+        frame.program.has_changed |= latest != [choice.value]
+        latest[:] = [choice.value]
+        return choice
+
+    def restore(frame: Emitter, action: Operand) -> Operand:
+        if actions.is_one_arm:
+            return action
+        if not latest:
+            raise NotYetKnown
+        if has_unknown(latest[0]):
+            return Operand(UNKNOWN)
+        made = frame.call(_reader(_schema_of(latest[0].kind, actions.schema.shape)), action)
+        return frame.call(list, made) if class_of(latest[0]) is list else made
+
+    return Inline(note), Inline(restore)
+
+
+_reader = functools.cache(reader)
 
 
 def _feedback_reader(schema: Schema | None) -> Any:

@@ -1,14 +1,13 @@
 """Which Python values compiled code can hold, and in what form."""
 
-import inspect
 import random
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from bregbandit.compiling.draws import compiled_generator, compiled_law, is_generator
 from bregbandit.compiling.families import compiled_family
-from bregbandit.compiling.generator import compiled_generator
 from bregbandit.compiling.spaces import compiled_space
 from bregbandit.families.base import Family
 from bregbandit.families.scalar import ScalarFamily
@@ -28,33 +27,25 @@ def as_compiled(value: Any) -> Any:
         return value
     elif isinstance(value, int) and abs(value) < 2**63:
         return int(value)
-    elif isinstance(value, np.random.Generator):
+    elif is_generator(value):
         return compiled_generator(value)
     elif isinstance(value, ScalarFamily):
         return compiled_family(value)
     elif isinstance(value, gym.Space) and (space := compiled_space(value)):
         return space
-    elif type(value) is tuple:
-        return tuple(map(as_compiled, value))
+    elif isinstance(law := compiled_law(value), tuple):  # A frozen one.
+        return law
     raise UnusableError(_advice(value))
 
 
 def _advice(value: Any) -> str:
     kind = type(value).__name__
-    if isinstance(value, (np.random.RandomState, random.Random)):
-        return f"a {kind}: use np.random.default_rng(seed)"
+    if isinstance(value, (np.random.Generator, np.random.RandomState, random.Random)):
+        return f"a {kind}, which draws in a way of its own: use np.random.default_rng(seed)"
     if isinstance(value, Family):
         return f"the family {value.spec}, and compiled code takes one-parameter families only"
     if isinstance(value, np.ndarray):
         return f"a {kind} of {value.dtype}: use a plain array of floats, ints or booleans"
-    if isinstance(value, (list, dict, set, range)) or kind in ("deque", "defaultdict", "Counter"):
-        return (
-            f"a {kind}: use a NumPy array, such as np.zeros(n_arms) or np.zeros((n_arms, horizon))"
-        )
     if isinstance(value, int):
         return "a whole number beyond 64 bits: use a float"
-    if inspect.isroutine(value):
-        return (
-            "a function made for this one object: make it a method, or define it at the top level"
-        )
     return f"a {kind}: in __init__, copy what you need from it into numbers or NumPy arrays"

@@ -6,6 +6,7 @@ import hashlib
 import os
 import re
 import sys
+import types
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
@@ -53,6 +54,16 @@ def is_foundation(module: str | None) -> bool:
     """Whether it is part of Python or of a library that this package rests on."""
     root = (module or "").partition(".")[0]
     return root in DEPENDENCIES or root in sys.stdlib_module_names
+
+
+def is_users_code(value: object) -> bool:
+    """Whether it is a function or a class from outside Python and this package's libraries."""
+    if not isinstance(value, (types.FunctionType, type)):
+        return False
+    functions = [x for x in (value, *vars(value).values()) if isinstance(x, types.FunctionType)]
+    # A doctest borrows a module's name.
+    is_doctest = any(each.__code__.co_filename.startswith("<doctest") for each in functions)
+    return is_doctest or not is_foundation(value.__module__)
 
 
 def _python_files(folder: Path) -> list[str]:

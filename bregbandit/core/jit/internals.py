@@ -46,7 +46,18 @@ def _has(owner: Any, name: str) -> bool:
 with _needing(numba):
     from numba import _dynfunc, config, types
     from numba._dispatcher import compute_fingerprint
-    from numba.core import cgutils, compiler, event, ir, ir_utils, typed_passes, untyped_passes
+    from numba.core import (
+        analysis,
+        bytecode,
+        cgutils,
+        compiler,
+        event,
+        ir,
+        ir_utils,
+        typed_passes,
+        untyped_passes,
+    )
+    from numba.core.byteflow import TraceRunner
     from numba.core.codegen import JITCodeLibrary, JITCPUCodegen, JitEngine
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
@@ -59,11 +70,15 @@ with _needing(numba):
     from numba.core.pythonapi import PythonAPI
     from numba.core.registry import cpu_target
     from numba.core.runtime import _nrt_python, rtsys
+    from numba.core.ssa import reconstruct_ssa
+    from numba.core.targetconfig import ConfigStack
     from numba.core.types.functions import BaseFunction
     from numba.core.typing import Context as TypingContext
     from numba.core.typing import templates
     from numba.core.typing.ctypes_utils import to_ctypes
     from numba.core.typing.typeof import Purpose, typeof
+    from numba.core.unsafe import eh
+    from numba.cpython.unsafe.tuple import tuple_setitem
     from numba.misc.appdirs import AppDirs
 
     # An owner may have several rows.
@@ -131,3 +146,9 @@ def array_interface() -> object | None:
     with contextlib.suppress(ImportError, AttributeError):
         return importlib.import_module("numpy._core._multiarray_umath")._ARRAY_API
     return None
+
+
+def bit_generator_of(generator: Any) -> np.random.BitGenerator:
+    """Of a `RandomState`."""
+    with _needing(np):
+        return generator._bit_generator

@@ -7,7 +7,9 @@ from bregbandit.core.jit import jitable
 from bregbandit.core.jit.external import External, open_capsule
 
 
-def _from_scipy(name: str, arity: int) -> External:
+def from_scipy(name: str, arity: int) -> External:
+    """It takes one more argument, which is Cython's own: give it 0."""
+
     def find(name: str) -> int:
         """Cython exports one entry for each float type, under a prefix: pick the all-double one."""
         from scipy.special import cython_special  # Slow to import, and few kernels need it.
@@ -24,10 +26,10 @@ def _from_scipy(name: str, arity: int) -> External:
     return External(name, numba.float64(*[numba.float64] * arity, numba.intc), find)
 
 
-_betainc = _from_scipy("betainc", 3)
-_gammainc = _from_scipy("gammainc", 2)
-_gammaincc = _from_scipy("gammaincc", 2)
-_zetac = _from_scipy("zetac", 1)
+_betainc = from_scipy("betainc", 3)
+_gammainc = from_scipy("gammainc", 2)
+_gammaincc = from_scipy("gammaincc", 2)
+_zetac = from_scipy("zetac", 1)
 
 
 @jitable

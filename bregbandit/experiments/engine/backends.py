@@ -11,6 +11,7 @@ from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from bregbandit.core.sources import SOURCE_HASH
+from bregbandit.core.usercode.global_generators import is_inside_a_run, wait_for_other_threads
 from bregbandit.experiments.engine.tasks import WORKER, Failure, Outcome, Task, perform_packed
 
 Finished = Generator[tuple[Task, Outcome], None, None]
@@ -113,7 +114,7 @@ def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
                 except BaseException as error:
                     finished.put(error)
 
-    if jobs == 1:
+    if jobs == 1 or is_inside_a_run():
         yield from ((task, task.perform(advance, stopped, kept)) for task in tasks)
         return
     # At Ctrl-C, an executor would wait for a thread that is compiling, and a pool leak semaphores.
@@ -123,6 +124,7 @@ def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
         yield from (_take(finished) for _ in tasks)
     finally:
         stopped.set()
+        wait_for_other_threads(seconds=1)
 
 
 def _take(finished: queue.SimpleQueue[Any]) -> tuple[Task, Outcome]:

@@ -53,7 +53,7 @@ def compile_cells(samples: list[tuple[str, Task]], cores: int, announce: Announc
     slow = (
         f"for {name!r}, {_AS_PYTHON[export]}, which is slow. It cannot be compiled: {reason}"
         for name, spec in specs
-        for export, reason in spec.build().layout.refusals.items()
+        for export, reason in spec.build().contents.refusals.items()
     )
     for sentence in dict.fromkeys(slow):
         notify(sentence)
