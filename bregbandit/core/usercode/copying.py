@@ -11,7 +11,7 @@ import numpy as np
 
 from bregbandit.core.usercode.global_generators import GLOBALS
 
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _MODULES = {id(module): module for module in (np, np.random, random)}  # They cannot be copied.
 _SEED_TOO_LONG = re.compile(r"2\*\*32|429496729[56]")  # As NumPy and scikit-learn say it.
 
@@ -26,15 +26,14 @@ def with_seed(function: Callable[..., Any], seed: int, /, **arguments: Any) -> A
     return function(**arguments, seed=seed % 2**32)
 
 
-def deep_copy(value: Any) -> Any:
-    """It shares the modules that the original draws from, as in `self.rng = np.random`."""
-    return copy.deepcopy(value, dict(_MODULES))
+def deep_copy(value: Any, *shared: Any) -> Any:
+    """It also shares the modules that the original draws from, as in `self.rng = np.random`."""
+    return copy.deepcopy(value, _MODULES | {id(each): each for each in shared})
 
 
 def fresh_copy(agent: Any, seed: int) -> Any:
     if _resets_itself(agent):
-        shared = _MODULES | {id(each): each for each in GLOBALS.values()}
-        return reseed(copy.deepcopy(agent, shared), seed)
+        return reseed(deep_copy(agent, *GLOBALS.values()), seed)
     return reseed(copy_and_reseed(agent, seed + 1)[0], seed)
 
 
@@ -50,7 +49,7 @@ def copy_and_reseed(
     parts = [part for key, part in memo.items() if key != id(memo)]
     source = None
     for part in parts:
-        if isinstance(part, _GENERATORS) and not isinstance(part, random.SystemRandom):
+        if isinstance(part, GENERATORS) and not isinstance(part, random.SystemRandom):
             source = source or np.random.default_rng(seed)
             _seed_in_place(part, int(source.integers(2**32)), int(source.integers(2**63)))
     return copied, parts
@@ -75,7 +74,7 @@ def reseed(agent: Any, seed: int) -> Any:
         return agent
     source = None
     for name, value in list(getattr(agent, "__dict__", {}).items()):
-        if not isinstance(value, _GENERATORS):
+        if not isinstance(value, GENERATORS):
             continue
         source = source or np.random.default_rng(seed)
         if isinstance(value, np.random.Generator):

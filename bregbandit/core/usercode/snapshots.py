@@ -1,7 +1,6 @@
 """A user's object as it is now, for code that must not disturb it."""
 
 import contextlib
-import copy
 import types
 from typing import Any
 
@@ -11,6 +10,8 @@ import numpy as np
 from bregbandit.core.jit import copy_of
 from bregbandit.core.jit.calls import KERNEL_CLASSES
 from bregbandit.core.sources import is_library
+from bregbandit.core.usercode.copying import deep_copy
+from bregbandit.core.usercode.global_generators import GLOBALS
 
 _LARGEST_COPIED = 10**5
 _PLAIN = {int, float, bool, str, bytes, type(None), np.float64, np.int64, np.bool_}
@@ -18,9 +19,11 @@ _SHARED = (type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType
 _ANY_SEED = np.random.SeedSequence(0)
 
 
-def snapshot(value: Any, memo: dict[int, Any] | None = None) -> Any:
-    """A deep copy, but quicker. Large arrays are shared and read-only; what cannot be copied is
-    shared as it is.
+def snapshot(
+    value: Any, memo: dict[int, Any] | None = None, largest: float = _LARGEST_COPIED
+) -> Any:
+    """A deep copy, but quicker. Arrays above the `largest` size are shared and read-only. The
+    global generators, and what cannot be copied, are shared as they are.
 
     An object's attributes are copied directly, since `EzPickle` would forget them.
     """
@@ -28,15 +31,15 @@ def snapshot(value: Any, memo: dict[int, Any] | None = None) -> Any:
         return value
     memo = {} if memo is None else memo
     if id(value) not in memo:
-        memo[id(value)] = _copy(value, memo)
+        memo[id(value)] = _copy(value, memo, largest)
     return memo[id(value)]
 
 
-def _copy(value: Any, memo: dict[int, Any]) -> Any:
+def _copy(value: Any, memo: dict[int, Any], largest: float) -> Any:
     kind = type(value)
     if kind is np.ndarray and not value.dtype.hasobject:
-        if value.size <= _LARGEST_COPIED:
-            return value.copy()
+        if value.size <= (largest if value.flags.writeable else min(largest, _LARGEST_COPIED)):
+            return value.copy(order="K")
         view = value.view()
         view.flags.writeable = False
         return view
@@ -48,17 +51,19 @@ def _copy(value: Any, memo: dict[int, Any]) -> Any:
         return copy_of(value)
     if kind in (list, tuple):
         is_flat = _PLAIN.issuperset(map(type, value))
-        return kind(value if is_flat else [snapshot(item, memo) for item in value])
+        return kind(value if is_flat else [snapshot(item, memo, largest) for item in value])
     if kind is dict:
-        return {key: snapshot(item, memo) for key, item in value.items()}
+        return {key: snapshot(item, memo, largest) for key, item in value.items()}
     if kind is types.MethodType:
-        return kind(value.__func__, snapshot(value.__self__, memo))
+        return kind(value.__func__, snapshot(value.__self__, memo, largest))
     if _is_its_attributes(value):
         made = memo[id(value)] = object.__new__(kind)
-        vars(made).update({name: snapshot(item, memo) for name, item in vars(value).items()})
+        vars(made).update(
+            {name: snapshot(item, memo, largest) for name, item in vars(value).items()}
+        )
         return made
     with contextlib.suppress(Exception):  # Such as a connection.
-        return copy.deepcopy(value)
+        return deep_copy(value, *GLOBALS.values())
     return value
 
 

@@ -52,6 +52,11 @@ def _is_known(values: Array, fewest: int) -> bool:
     return len(values) >= fewest and bool(np.isfinite(values).all())
 
 
+def _error(sample: Sample, *cells: CellData) -> float:
+    is_void = any(cell.facts.get("has_dependent_runs") for cell in cells)
+    return math.inf if is_void else sample.error
+
+
 def _difference(
     measure: Measure, cell: CellData, baseline: CellData, locked: float
 ) -> tuple[int, float, float, float, int]:
@@ -64,7 +69,7 @@ def _difference(
     is_rounding = np.abs(differences) < 1e-12 * np.abs(ours.values)
     sample = Sample(np.where(is_rounding, 0.0, differences), cell.is_weighted)
     moved = math.nan if cell.is_weighted else (locked - min(usual)) / (runs + 1)
-    return runs, sample.mean, sample.error, moved, dominant
+    return runs, sample.mean, _error(sample, cell, baseline), moved, dominant
 
 
 def compare(data: RunData, measure: Measure, baseline: str | None, level: float) -> pd.DataFrame:
@@ -119,7 +124,7 @@ def ratios(
             ours, theirs = paired(cell, whole, measure.shown(cell), measure.shown(whole))
             if ours.mean > 0 and theirs.mean > 0:
                 apart = ours.values / ours.mean - theirs.values / theirs.mean
-                error = Sample(apart, cell.is_weighted).error
+                error = _error(Sample(apart, cell.is_weighted), cell, whole)
                 found[agent].append((ours.mean / theirs.mean, error, len(apart), problem))
     rows = []
     for agent, each in found.items():

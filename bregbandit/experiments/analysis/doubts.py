@@ -9,6 +9,15 @@ import numpy as np
 from bregbandit.experiments.store.run_data import CellData, RunData, blame
 
 
+def _of_code(cell: CellData) -> Iterator[str]:
+    who, facts = f"agent {cell.agent!r} on {cell.problem!r}", cell.facts
+    if "mismatch" in facts:
+        yield f"{who} is not its plain self: {facts['mismatch']}"
+    if "unrepeatable" in facts:
+        voided = ". Its runs are not independent, so its comparisons have no bounds"
+        yield f"{who} {facts['unrepeatable']}{voided * facts.get('has_dependent_runs', False)}"
+
+
 def _of_columns(cell: CellData) -> Iterator[str]:
     columns = cell.columns
     if cell.unrecorded and cell.runs:
@@ -62,7 +71,8 @@ def of_runs(data: RunData) -> list[str]:
     failed = {(each["key"], each.get("metric")) for each in data.manifest["failures"]}
     doubts: list[str] = []
     for cell in data.cells():
-        doubts += [*_of_columns(cell), *_of_metrics(cell, data.manifest["metrics"], failed)]
+        doubts += [*_of_code(cell), *_of_columns(cell)]
+        doubts += _of_metrics(cell, data.manifest["metrics"], failed)
     return list(dict.fromkeys(doubts))
 
 
@@ -91,9 +101,5 @@ def of_experiment(data: RunData) -> list[str]:
     runs = manifest["experiment"]["run"]["runs"]
     missing = sum(runs - cell.runs for cell in data.cells() if not cell.error)
     unfinished = [f"{missing:,} runs are missing, and each row says how many it rests on"]
-    return [
-        *manifest.get("doubts", ()),
-        *map(blame, manifest["failures"]),
-        *(unfinished if missing else ()),
-        *of_runs(data),
-    ]
+    doubts = [*manifest.get("doubts", ()), *map(blame, manifest["failures"])]
+    return list(dict.fromkeys([*doubts, *(unfinished if missing else ()), *of_runs(data)]))

@@ -1,5 +1,6 @@
 """Built-in and compiled agents, each as the kernel that the compiled loop plays."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from bregbandit.core import usercode
 from bregbandit.core.jit import Array, constant, copy_of, kernel
 from bregbandit.core.jit.callbacks import call_compiled, call_python
 from bregbandit.envs.contextual import nominal_variance
+from bregbandit.envs.timing import PendingFeedback
 from bregbandit.experiments.engine import wrappers
-from bregbandit.experiments.engine.plain_agent import recommendation_of
+from bregbandit.experiments.engine.plain_agent import PlainAgent, recommendation_of
 from bregbandit.experiments.spec.agent_factory import AgentFactory
 
 
@@ -121,7 +123,7 @@ class CompiledAgent(AgentAdapter):
 
     def __init__(self, factory: AgentFactory, interface: Interface, duties: Duties):
         self._factory = factory
-        self._interface = interface
+        self._interface, self._duties = interface, duties
         self._instance = CompiledInstance(AgentRole(interface, duties))
         self._counters, self._on_recommend = np.zeros(2, np.int64), np.zeros(1, np.int64)
         actions = interface.actions
@@ -159,8 +161,22 @@ class CompiledAgent(AgentAdapter):
         self._counters[1] = self._interface.mask is not None and AgentSignature.of(agent).takes_mask
         self._on_recommend[0] = id(self._recommend) * ("recommend" in self._instance.refusals)
 
+    def current(self) -> Any:
+        return self._instance.current()
+
     def snapshot(self) -> Any:
-        return usercode.snapshot(self._instance.current())
+        return usercode.snapshot(self.current())
+
+    def as_plain(
+        self, agent: Any, available: Callable[[], Array | None], pending: PendingFeedback | None
+    ) -> PlainAgent:
+        """A copy of its agent, to be played as Python."""
+        problem = ProblemInfo(self._interface.actions.n_arms)
+        plain = PlainAgent(
+            self._factory, self._interface, problem, self._duties, available, pending
+        )
+        plain.adopt(agent)
+        return plain
 
     def close(self) -> None:
         self._instance.close()

@@ -102,21 +102,27 @@ def _numbered(position: int, packed: bytes, start: int, stop: int) -> tuple[int,
 def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
     stopped = threading.Event()
     kept = threading.local()
+    failed_late: dict[str, int] = {}  # Python would take long to reach each later run's error too.
 
     def perform(task: Task) -> Any:
+        if task.start > failed_late.get(task.key, task.start):
+            return None
         try:
-            return task, task.perform(advance, stopped, kept)
+            outcome = task.perform(advance, stopped, kept)
+            if isinstance(outcome, Failure) and task.compiled and outcome.step > _WORTH_A_PROCESS:
+                failed_late[task.key] = task.start
+            return task, outcome
         except KeyboardInterrupt:
             if not stopped.is_set():
                 raise
 
     if jobs == 1 or is_inside_a_run():
-        yield from map(perform, tasks)
+        yield from filter(None, map(perform, tasks))
         return
     # Daemon threads, unlike an executor's, do not hold up Ctrl-C while one of them is compiling.
     pool = ThreadPool(jobs)
     try:
-        yield from pool.imap_unordered(perform, tasks)
+        yield from filter(None, pool.imap_unordered(perform, tasks))
     finally:
         stopped.set()
         pool.terminate()

@@ -31,6 +31,7 @@ class Binding:
     sources: Sources
     seed_delays: Callable[[int], None] | None = None
     kept_alive: list[object] = field(default_factory=list)
+    expects_draws: bool = True
 
     @property
     def needs_begin(self) -> bool:
@@ -50,6 +51,7 @@ class Binding:
 
     def expect_draws(self, is_expected: bool) -> None:
         """From the global generators. If none are, playing is quicker, and raises at the first."""
+        self.expects_draws = is_expected
         for side in (self.env, self.agent):
             if side.generators:
                 side.generators.put_off_seeding(not is_expected)

@@ -79,7 +79,10 @@ class PlainAgent(AgentAdapter, AgentKernel):
         self.generators.seed(seed)
 
     def reset(self, seed: int) -> None:
-        agent = self.agent = self._factory(int(seed))
+        self.adopt(self._factory(int(seed)))
+
+    def adopt(self, agent: Any) -> None:
+        self.agent = agent
         signature = self._signature = AgentSignature.of(agent)
         self._gets_obs_again = signature.gets_obs_again(self._duties.is_late)
         wants_more = signature.needs_mask or self._gets_obs_again or self._is_contextual

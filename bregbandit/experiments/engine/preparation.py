@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from bregbandit.compiling.program import CompileSpec
-from bregbandit.core.checks import shown
 from bregbandit.core.errors import MetricError, notify
 from bregbandit.core.jit.functions import Version
 from bregbandit.core.jit.helpers import Announce, compile_all
-from bregbandit.experiments.engine.tasks import Failure, Task
+from bregbandit.experiments.engine.examination import FIRST_STEPS, first_parting
+from bregbandit.experiments.engine.tasks import Failure, Played, Task
 from bregbandit.experiments.spec.agent_factory import AgentFactory
 
-_STEPS_COMPARED = 200
 _AS_PYTHON = {
     "recommend": "recommend() is called as Python at each checkpoint",
     "reset": "reset() is called as Python after each episode",
@@ -80,37 +79,26 @@ class _Script:
 
 def compare_with_python(task: Task) -> Failure | str | None:
     """Play the first steps of the first run both ways. A string says where they part."""
-    steps = min(task.horizon, _STEPS_COMPARED)
-    recording = replace(task.recording, log_steps=True, chosen=[steps])
-    trial = replace(task, recording=recording, horizon=steps, start=0, stop=1)
+    steps = min(task.horizon, FIRST_STEPS)
+    trial = task.first_steps(steps)
     compiled = trial.perform()
     if isinstance(compiled, Failure):
         return compiled
+    by_hand = replace(trial, by_hand=True, recording=replace(trial.recording, metrics=()))
     if task.factory.builtin and not (task.factory.is_contextual or task.factory.can_stop):
         # Only the environment is on trial, and our agents start slowly as Python.
         actions = compiled.columns.get("step_arm", compiled.columns.get("step_action"))
-        trial = replace(trial, factory=AgentFactory(_Script(np.asarray(actions)[0].tolist())))
-    plain = replace(trial, by_hand=True, recording=replace(recording, metrics=())).perform()
+        by_hand = replace(by_hand, factory=AgentFactory(_Script(np.asarray(actions)[0].tolist())))
+    plain = by_hand.perform()
     if isinstance(plain, Failure):
         return plain
-    verbs = {
-        "step_arm": "chose arm",
-        "step_action": "chose",
-        "step_reward": "was paid",
-        "step_regret": "had the regret",
-    }
-    partings: list[Any] = []
-    for column in filter(plain.columns.__contains__, verbs):
-        ours, theirs = compiled.columns[column][0], plain.columns[column][0]
-        tolerance = 0 if ours.dtype.kind == "i" else 1e-6
-        is_same = np.isclose(ours, theirs, tolerance, 1e-6 * tolerance, equal_nan=True)
-        for step in np.flatnonzero(~is_same.reshape(steps, -1).all(axis=1))[:1]:
-            values = (shown(each[step].tolist()) for each in (ours, theirs))
-            partings.append((step, len(partings), verbs[column], *values))
-    if not partings:
+    if not (parting := first_parting(compiled.columns, plain.columns, steps)):
         return None
-    step, _, verb, first, second = min(partings)
+    step, verb, first, second = parting
+    closer = replace(trial, windows=(range(step),)).perform()
+    if isinstance(closer, Played) and closer.parting:
+        return f"at step {closer.parting.step} of run 0 {closer.parting.what}"
     return (
-        f"at step {step + 1} of run 0 it {verb} {first} compiled, and {second} as Python. Rounding "
-        "may have settled a tie, or some randomness does not come from the seed"
+        f"at step {step} of run 0 it {verb} {first} compiled, and {second} as Python. Perhaps some "
+        "randomness does not come from the seed"
     )

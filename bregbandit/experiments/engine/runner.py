@@ -1,5 +1,6 @@
 """Work out which runs are missing, have them played, and keep each piece as it arrives."""
 
+import collections
 import contextlib
 import re
 import shlex
@@ -16,6 +17,7 @@ from bregbandit.core.checks import whole
 from bregbandit.core.errors import collecting_doubts, notify, warn
 from bregbandit.core.jit import Array
 from bregbandit.experiments.engine import backends, cluster, preparation
+from bregbandit.experiments.engine.examination import ExaminedTask
 from bregbandit.experiments.engine.progress import Display
 from bregbandit.experiments.engine.tasks import Failure, Outcome, Task
 from bregbandit.experiments.recorders.recording import Recording, read_metrics
@@ -119,6 +121,8 @@ class _Attempt:
         }
         playable = (key for key, cell in self._cells.items() if cell.factory)
         self._missing = [key for key in playable if self._lacking(key).any()]
+        self._in_python: dict[str, list[Failure]] = collections.defaultdict(list)
+        self._examined: set[str] = set()  # The problems.
         self._failed_early = {
             key: Failure(0, 0, cell.refusal) for key, cell in self._cells.items() if cell.refusal
         }
@@ -142,10 +146,6 @@ class _Attempt:
                 self._failed_early[key] = outcome
             elif outcome:
                 self._facts[key]["mismatch"] = outcome
-        for facts in self._facts.values():
-            if "mismatch" in facts:
-                who = f"agent {facts['agent']!r} on {facts['problem']!r}"
-                warn(f"{who} is not its plain self: {facts['mismatch']}")
 
     def vouch_for(self, past: ResumePlan, stored: Manifest, folder: Path) -> None:
         """Refuse stored runs that today's code does not repeat, and warn of those in doubt."""
@@ -218,6 +218,14 @@ class _Attempt:
             if store:
                 provenance.forget_outputs(manifest, self._plan.origins())
                 store.write_manifest(manifest)
+        for key, facts in self._facts.items():
+            if failures := self._in_python[key]:
+                run, step, error, *_ = min(failures)
+                notify(
+                    f"{len(failures):,} of the runs of {facts['agent']!r} on {facts['problem']!r} "
+                    f"were played as Python, which is slow. In run {run}, step {step}, only the "
+                    f"compiled code raised {error}"
+                )
 
     def _keep(self, task: Task, outcome: Outcome, store: Store | None) -> bool:
         """True if the manifest has changed."""
@@ -227,6 +235,12 @@ class _Attempt:
             return True
         for metric, failure in outcome.failed_metrics.items():
             data.fail(task.key, failure, metric)
+        self._in_python[task.key] += outcome.in_python
+        if outcome.notes:  # What was found first stays.
+            facts: Any = self._facts[task.key]
+            facts |= outcome.notes | facts
+            if store:  # Before the piece, which would not be examined again.
+                store.write_manifest(data.manifest)
         was_stored = data.filled[task.key][""][task.start]
         if was_stored and not data.agrees(task.key, task.start, outcome.columns):
             self._facts[task.key]["metrics_from_other_runs"] = True
@@ -241,11 +255,20 @@ class _Attempt:
         share = -(-whole.stop * len(self._cells) // _FEWEST_PIECES)
         size = max(1, min(_STEPS_IN_A_PIECE[whole.compiled] // whole.horizon, share, 2000))
         lacking, done = self._lacking(key), self._data.filled[key][""][: whole.stop]
+        if self._is_examined(whole):
+            whole = ExaminedTask(**vars(whole), examined=int(lacking.argmax()), runs=whole.stop)
         for wanted in (lacking & done, ~done):
             edges = np.flatnonzero(np.diff(np.concatenate([[False], wanted, [False]])))
             for first, last in edges.reshape(-1, 2).tolist():
                 for start in range(first, last, size):
                     yield replace(whole, start=start, stop=min(start + size, last))
+
+    def _is_examined(self, task: Task) -> bool:
+        """One cell will do for an environment that is not compiled."""
+        is_first = task.problem not in self._examined
+        self._examined.add(task.problem)
+        is_new_code = is_first and not task.env.compilable and bool(task.env.users_code())
+        return is_new_code or task.compiles_users_code or not task.factory.builtin
 
     def _task(self, key: str, start: int, stop: int) -> Task:
         cell = self._cells[key]

@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numba
 import numpy as np
@@ -23,14 +23,15 @@ from bregbandit.envs.base import BanditEnv
 from bregbandit.envs.tilted import with_share
 from bregbandit.experiments.engine.binding import Binding, bind
 from bregbandit.experiments.engine.loop import Cursor, play, play_calling_back, play_compiled
+from bregbandit.experiments.engine.takeover import Parting, Takeover
 from bregbandit.experiments.external.plain import raised_by_environment
 from bregbandit.experiments.external.problem import ExternalEnv
 from bregbandit.experiments.recorders.recording import Recording, blank_columns
+from bregbandit.experiments.recorders.standard import Steps
 from bregbandit.experiments.spec.agent_factory import AgentFactory
 
 WORKER, METRIC = "worker", "metric"
 _SLICE_SECONDS = 0.05
-_LONGEST_REPLAY = 10**6  # Steps of plain Python that a traceback is worth.
 
 
 def run_seeds(seed: int, problem: str, run: int, tails: bool) -> tuple[int, int]:
@@ -55,6 +56,9 @@ class Failure(NamedTuple):
 class Played(NamedTuple):
     columns: Columns
     failed_metrics: dict[str, Failure]  # By name. They have no column.
+    in_python: tuple[Failure, ...] = ()  # How compiled code failed in runs that Python then played.
+    parting: Parting | None = None  # Of the first run, in one of the task's `windows`.
+    notes: dict[str, Any] | None = None  # Against the cell, for the manifest.
 
 
 Outcome = Played | Failure
@@ -77,6 +81,8 @@ class Task:
     start: int
     stop: int
     by_hand: bool = False  # Keeps everything in Python.
+    logged: int = 0  # With no `log_steps`, the size of a short log of the first run.
+    windows: tuple[range, ...] = ()  # Its steps in which Python takes over. They need a log.
 
     @property
     def steps(self) -> int:
@@ -102,6 +108,11 @@ class Task:
     def loop(self) -> JitFunction[..., Cursor]:
         return play_compiled if self.compiled else play_calling_back
 
+    def first_steps(self, steps: int) -> Self:
+        """A trial of the start of the first run, with a log."""
+        recording = replace(self.recording, log_steps=True, chosen=[steps])
+        return replace(self, recording=recording, horizon=steps, stop=self.start + 1)
+
     def bind(self) -> Binding:
         return bind(self.env, self.factory, self.recording, self.loop_is_compiled)
 
@@ -114,6 +125,8 @@ class Task:
         checkpoints = self.recording.checkpoints(self.horizon)
         shape = run_shape(len(checkpoints), self.horizon, binding.sources.actions)
         columns = blank_columns(self.recording.columns(shape), self.stop - self.start)
+        if self.logged and not self.recording.log_steps:
+            columns |= blank_columns(Steps(True).columns(shape._replace(horizon=self.logged)), 1)
         binding.sources.kept_alive.clear()
         recorder = self.recording.kernel(columns, binding.sources)
         kernels = binding.env.kernel, binding.agent_kernel, recorder
@@ -137,46 +150,76 @@ class Task:
                 return outcome.failure._replace(culprit="agent")
             failed |= dict.fromkeys(lost, outcome.failure)
             task = replace(task, recording=recording)
-        return outcome if isinstance(outcome, Failure) else Played(outcome, failed)
+        return outcome if isinstance(outcome, Failure) else outcome._replace(failed_metrics=failed)
 
     def _attempt(
         self, advance: Callable[[int], None] | None, stopped: threading.Event | None, kept: Any
-    ) -> Columns | Failure | _MetricFailure:
+    ) -> Outcome | _MetricFailure:
         kept = kept or threading.local()
         identity = self.key, [metric.name for metric in self.recording.metrics]
         if getattr(kept, "identity", None) != identity:
             kept.binding, kept.identity = self.bind(), identity
             kept.binding.expect_draws(False)
-        binding: Binding = kept.binding
-        run, has_begun = self.start, False
-        raised: BaseException | None
         try:
-            with contextlib.closing(binding):
-                columns, arguments, cursor = self.arguments(binding)
-                has_begun = True
-                for run, played in self._slices(binding, arguments, cursor):  # noqa: B007  A failure names it.
-                    if stopped and stopped.is_set():
-                        raise KeyboardInterrupt
-                    if advance:
-                        advance(played)
-        except DrawnTooSoonError:
-            binding.expect_draws(True)
-            raised = None
-        except (Exception, SystemExit) as error:
-            is_all_ours = self.compiled and not self.compiles_users_code
-            if is_all_ours and not isinstance(error, MetricError):
+            with contextlib.suppress(DrawnTooSoonError):
+                return self._play(kept.binding, advance, stopped)
+            kept.binding.expect_draws(True)
+            return self._play(kept.binding, advance, stopped)
+        except MetricError as error:  # Before any run.
+            return self._failure(error, self.start, 0)
+
+    def _play(
+        self,
+        binding: Binding,
+        advance: Callable[[int], None] | None,
+        stopped: threading.Event | None,
+    ) -> Outcome | _MetricFailure:
+        """A run in which a user's compiled code raises is played as Python, which has the say."""
+        columns, arguments, cursor = self.arguments(binding)
+        takeover = Takeover(binding, self.windows, columns) if self.windows else None
+        in_python: list[Failure] = []
+        run = self.start
+        while run < self.stop:
+            try:
+                with contextlib.closing(binding):
+                    slices = self._slices(
+                        binding, arguments, (run - self.start, *cursor[1:]), takeover
+                    )
+                    for run, played in slices:  # noqa: B007  A failure names it.
+                        if stopped and stopped.is_set():
+                            raise KeyboardInterrupt
+                        if advance:
+                            advance(played)
+                break
+            except DrawnTooSoonError:
                 raise
-            raised = error
-            kept.identity = None
-        else:
-            return columns
-        # Outside the handler, so that a replay's traceback is not chained to this one.
-        if raised is None:
-            return self._attempt(advance, stopped, kept)
-        return self._failure(raised, run, binding.step * has_begun)
+            except (Exception, SystemExit) as error:
+                is_all_ours = self.compiled and not self.compiles_users_code
+                if is_all_ours and not isinstance(error, MetricError):
+                    raise
+                run = min(run, self.stop - 1)
+                failure = self._failure(error, run, binding.step)
+            if not (self.compiles_users_code and isinstance(failure, Failure)):
+                return failure
+            # Outside the handler, so that Python's traceback is not chained to this one.
+            again = replace(self, by_hand=True, windows=(), start=run, stop=run + 1)
+            outcome = again._attempt(None, stopped, None)
+            if not isinstance(outcome, Played):
+                return outcome
+            for name, column in columns.items():
+                column[run - self.start :][:1] = outcome.columns[name]
+            if advance:
+                advance(self.horizon - failure.step)
+            in_python.append(failure)
+            run += 1
+        return Played(columns, {}, tuple(in_python), takeover.parting if takeover else None)
 
     def _slices(
-        self, binding: Binding, arguments: tuple[Any, ...], cursor: Cursor
+        self,
+        binding: Binding,
+        arguments: tuple[Any, ...],
+        cursor: Cursor,
+        takeover: Takeover | None,
     ) -> Iterator[tuple[int, int]]:
         """Play in short slices. After each, give the run that is next and the steps just played."""
         seeds = arguments[3]
@@ -191,11 +234,15 @@ class Task:
             if t == 0 and one_at_a_time:
                 binding.begin(*seeds[run].tolist())
             runs = seeds[: run + 1] if one_at_a_time else seeds
+            if takeover and run == 0:
+                budget = min(budget, takeover.before(t) or budget)
             began = time.perf_counter()
             cursor = binding.play(loop, *arguments[:3], runs, arguments[4], cursor, budget)
             played = (cursor[0] - run) * horizon + cursor[1] - t
             speedup = _SLICE_SECONDS / (time.perf_counter() - began + 1e-9)
             budget = max(1, int(min(budget, played) * min(speedup, 64)))
+            if takeover and run == 0:
+                takeover.after(t, is_over=cursor[0] > 0)
             yield self.start + cursor[0], played
 
     def _failure(self, error: BaseException, run: int, step: int) -> Failure | _MetricFailure:
@@ -204,24 +251,13 @@ class Task:
             step = step if error.step is None else error.step
             return _MetricFailure(error.metric, Failure(run, step, str(error), METRIC, told))
         summary = f"{type(error).__name__}: {error}"
-        if not self.compiles_users_code:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            if not isinstance(error, InputError):
-                summary += f" ({frame.filename}, line {frame.lineno})"
-            culprit = "environment" if raised_by_environment(error) else "agent"
-            return Failure(run, step, summary, culprit, usercode.users_traceback(error))
-        # Without a replay, either may be at fault.
-        culprit = "environment" if self.factory.builtin else "agent"
-        if step > _LONGEST_REPLAY:
-            advice = "NUMBA_DISABLE_JIT=1 would give its traceback"
-            return Failure(run, step, f"{summary} ({advice})", culprit)
-        # Machine code leaves no traceback, but as Python the run takes the same course.
-        again = replace(self, by_hand=True, horizon=max(step, 1), start=run, stop=run + 1)
-        outcome = again._attempt(None, None, None)
-        if not isinstance(outcome, dict):
-            return outcome
-        doubt = "only when compiled: as Python it passes this step"
-        return Failure(run, step, f"{summary} ({doubt})", culprit)
+        if self.compiles_users_code:  # Machine code leaves no traceback.
+            return Failure(run, step, summary)
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        if not isinstance(error, InputError):
+            summary += f" ({frame.filename}, line {frame.lineno})"
+        culprit = "environment" if raised_by_environment(error) else "agent"
+        return Failure(run, step, summary, culprit, usercode.users_traceback(error))
 
     def pack_cell(self, with_code: bool = True) -> bytes:
         """All that its cell's tasks share, for a process that has none of the user's files."""

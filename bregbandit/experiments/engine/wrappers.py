@@ -6,10 +6,10 @@ import numpy as np
 
 from bregbandit.contracts.agent import AgentKernel, ArmPolicy
 from bregbandit.contracts.environment import Interface
-from bregbandit.core.jit import Array, kernel
+from bregbandit.core.jit import Array, copy_of, kernel
 from bregbandit.core.jit.rows import by_type, read, size_of, write
 from bregbandit.core.memory import require_memory
-from bregbandit.envs.timing import DelayQueue, Schedule, new_queue
+from bregbandit.envs.timing import DelayQueue, Feedback, PendingFeedback, Schedule, new_queue
 
 
 class Wrapper(AgentKernel):
@@ -173,6 +173,36 @@ def delayed(
     width = sum(map(np.size, parts))
     size = room_for_pending(schedule, horizon, width)
     return Delayed(agent, new_queue(schedule, horizon), np.zeros((size, width)), like)
+
+
+def as_pending(late: Delayed, interface: Interface, rounds: range) -> PendingFeedback:
+    """What waits now and is due in these next rounds, in the forms that a plain agent takes."""
+    queue, actions, held = late.queue, interface.actions, {}
+    action_size, feedback_size = map(np.size, late.like[:2])
+    for now in rounds[: queue.slots.size]:
+        slot = int(queue.slots["first_due"][now % queue.slots.size]) - 1
+        while slot >= 0:
+            action, feedback, seen = np.split(
+                late.rows[slot].copy(), [action_size, action_size + feedback_size]
+            )
+            held[slot] = Feedback(
+                int(action[0]) if actions.is_one_arm else actions.schema.read(action),
+                interface.feedback.read(feedback) if interface.feedback else float(feedback[0]),
+                None if late.like[2] is None else _observation(seen, interface),
+            )
+            slot = int(queue.slots["following"][slot]) - 1
+    pending = object.__new__(PendingFeedback)
+    pending.__setstate__({"_kernel": copy_of(queue), "_held": held})
+    return pending
+
+
+def _observation(row: Array, interface: Interface) -> Any:
+    if interface.observation:
+        return interface.observation.read(row)
+    if not isinstance(interface.context, tuple):
+        return 0
+    like = interface.context[0]
+    return {"features": row[: like.size].reshape(like.shape), "variances": row[like.size :]}
 
 
 def room_for_pending(schedule: Schedule, horizon: int, numbers_each: int) -> int:

@@ -333,8 +333,18 @@ class CompiledEnv(EnvAdapter):
         schema = self.interface.feedback
         return schema.read(self._row[self._role.feedback_at :]) if schema else number
 
+    @property
+    def has_ended(self) -> bool:
+        return bool(self._row[at.HAS_ENDED])
+
+    def current(self) -> Env:
+        core = self._instance.current()
+        if isinstance(core, BanditEnv):
+            core._history.steps = int(self._latest[at.STEPS])
+        return core
+
     def snapshot(self) -> Env:
-        self._instance.current()
+        self.current()
         return usercode.snapshot(self._env)
 
     def _close_run(self) -> None:

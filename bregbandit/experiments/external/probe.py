@@ -15,6 +15,7 @@ from bregbandit.contracts.actions import Actions
 from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array
 from bregbandit.core.schema import Schema
+from bregbandit.core.usercode.leaks import Surroundings
 from bregbandit.experiments.external.plain import (
     UNCHANGED,
     Conduct,
@@ -50,6 +51,7 @@ class Findings:
     info_keys: set[str] = field(default_factory=set)
     has_mask: bool = False
     restarts: bool = False
+    repeats: bool = True
     has_means: bool = False
     trusts_means: bool = True
     passes_on_regret: bool = False
@@ -88,6 +90,14 @@ def probe(env: Env, conduct: Conduct, tried: Sequence[Any]) -> Findings:
             orders = [list(itertools.islice(turns, length)) for _ in range(-(-wanted // length))]
             runs = [trial.play(seed, order) for seed, order in enumerate(orders)]
             again, other = (trial.play(seed, orders[0][:_STEPS_REPEATED]) for seed in (0, 1))
+            found.repeats = _rewards(runs[0][: len(again)]) == _rewards(again)
+            if not found.repeats:
+                surroundings = Surroundings(env)
+                trial.play(0, orders[0][:_STEPS_REPEATED])
+                found.doubts.append(
+                    "pays other rewards when a seed is repeated, so its runs are not paired, "
+                    f"cannot be reproduced, and may depend on each other. {surroundings.cause()}"
+                )
     except (Exception, SystemExit):
         return found
     found.is_complete = True
@@ -172,24 +182,22 @@ class _Trial:
             found.trusts_means &= is_same
 
 
+def _rewards(run: list[_Step]) -> list[float]:
+    return [step.reward for step in run]
+
+
 def _check_seeding(first: list[_Step], again: list[_Step], other: list[_Step]) -> Iterator[str]:
-    rewards, repeated, reseeded = ([step.reward for step in run] for run in (first, again, other))
-    advice = "Draw from self.np_random, after super().reset(seed=seed)"
-    if rewards != repeated:
-        yield (
-            "pays other rewards when a seed is repeated, so its runs are not paired, cannot be "
-            f"reproduced, and may depend on each other. {advice}"
-        )
     latest: dict[int, float] = {}
     changes = 0
     for step in first:
         changes += latest.get(step.arm, step.reward) != step.reward
         latest[step.arm] = step.reward
     is_ours = all(step.reported and step.reported.is_ours for step in first)  # Such as a table.
-    if rewards == repeated == reseeded and changes >= 8 and not is_ours:
+    if _rewards(first) == _rewards(again) == _rewards(other) and changes >= 8 and not is_ours:
         yield (
             "pays the same rewards whatever the seed, so standard errors count only the agents' "
-            f"own luck. {advice}"
+            "own luck. Draw from self.np_random, after super().reset(seed=seed), and seed nothing "
+            "with a constant"
         )
 
 

@@ -112,6 +112,7 @@ class ExternalEnv:
         self.info_keys: set[str] | None = None  # If they are known.
         self.has_stepped = self.gives_array_feedback = self.gives_mask = False
         self.gives_variances = False
+        self.repeats = True  # Whether a seed gives the same rewards again.
         self._same: BanditEnv | None = None  # The environment inside, if nothing alters it.
         self._inherited_context = inherited.context_dim
         self._note_features(None)
@@ -135,7 +136,7 @@ class ExternalEnv:
         found = self._probe(tried or actions_to_try(self.conduct.actions))
         for doubt in found.doubts:
             warn(f"{name!r} {doubt}")
-        self.has_stepped = found.has_stepped
+        self.has_stepped, self.repeats = found.has_stepped, found.repeats
         self.info_keys = found.info_keys if found.is_complete else None
         self.gives_mask = found.has_mask
         self.gives_array_feedback = any(_is_not_one_number(each) for each in found.observed)

@@ -93,7 +93,8 @@ class Logging(RecorderKernel):
         self.actions[run, t] = action
 
     def add(self, total: Any, run: int, t: int, action: Any, reward: float, regret: float) -> Any:
-        if self.rewards.shape[1]:
+        if self.rewards.shape[1] and run < self.rewards.shape[0]:
+            t = min(t, self.rewards.shape[1] - 1)  # A short log ends with the latest step.
             self.keep(run, t, action)
             self.rewards[run, t] = reward
             self.regrets[run, t] = regret

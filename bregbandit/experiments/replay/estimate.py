@@ -20,7 +20,7 @@ from bregbandit.contracts.actions import Actions
 from bregbandit.contracts.agent import AgentAdapter
 from bregbandit.contracts.environment import Interface
 from bregbandit.contracts.problem import ProblemInfo
-from bregbandit.core.errors import warn
+from bregbandit.core.errors import notify, warn
 from bregbandit.core.jit import Array
 from bregbandit.core.rng import derive_seed
 from bregbandit.experiments.engine.agent_adapters import BuiltinAgent, CompiledAgent
@@ -73,7 +73,17 @@ class Replay:
         self, label: str, factory: AgentFactory, contexts: Contexts, seed: int, runs: int
     ) -> Estimate:
         """The mean of passes over the log, and how much that would vary from log to log."""
-        play = self._passes(factory, contexts)
+        errors: list[str] = []
+        play = self._passes(factory, contexts, errors)
+        estimate = self._estimate(label, play, seed, runs)
+        if errors:
+            notify(
+                f"{len(errors):,} of the passes of {label!r} were played as Python, which is slow. "
+                f"{errors[0]}"
+            )
+        return estimate
+
+    def _estimate(self, label: str, play: _Play, seed: int, runs: int) -> Estimate:
         rows = np.arange(len(self._arms))
         weights = np.zeros(len(rows))  # Each row's share of the mean.
         chosen = np.zeros(self._n_arms, dtype=bool)
@@ -167,7 +177,7 @@ class Replay:
             )
         return bool(informative >= _FEWEST_INFORMATIVE)
 
-    def _passes(self, factory: AgentFactory, contexts: Contexts) -> _Play:
+    def _passes(self, factory: AgentFactory, contexts: Contexts, errors: list[str]) -> _Play:
         """A function that makes one pass over some rows."""
         interface = Interface(
             Actions.of(gym.spaces.Discrete(self._n_arms)), contexts.at(0) if contexts.vary else 0
@@ -193,6 +203,7 @@ class Replay:
                 compiled,
                 contexts,
                 int(rng.integers(2**63)),
+                errors,
                 rows,
                 arms,
                 self._rewards[rows],
@@ -207,19 +218,26 @@ class Replay:
 
 
 def _one_pass(
-    plain: PlainAgent, compiled: AgentAdapter | None, contexts: Contexts, seed: int, *events: Array
+    plain: PlainAgent,
+    compiled: AgentAdapter | None,
+    contexts: Contexts,
+    seed: int,
+    errors: list[str],
+    *events: Array,
 ) -> tuple[int, float, int]:
-    def as_python() -> tuple[int, float, int]:
-        plain.begin(seed)
-        return plain.generators.call(one_pass, plain, Observations(contexts), seed, *events)
-
-    if compiled is None:
-        return as_python()
-    with contextlib.closing(compiled):
-        compiled.begin(seed)
-        arguments: Any = (compiled.kernel, contexts, seed, *events)
-        try:
-            return one_pass_compiled.compile(*arguments)(*arguments)
-        except Exception:
-            as_python()  # It raises with a traceback.
-            raise
+    """If compiled code raises, Python has the say, and the error is added to `errors`."""
+    if compiled:
+        with contextlib.closing(compiled):
+            compiled.begin(seed)
+            arguments: Any = (compiled.kernel, contexts, seed, *events)
+            try:
+                return one_pass_compiled.compile(*arguments)(*arguments)
+            except Exception as error:
+                if not isinstance(compiled, CompiledAgent):
+                    raise
+                errors.append(
+                    f"At step {compiled.step} of the first, only the compiled code raised "
+                    f"{type(error).__name__}: {error}"
+                )
+    plain.begin(seed)
+    return plain.generators.call(one_pass, plain, Observations(contexts), seed, *events)

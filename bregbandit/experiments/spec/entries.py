@@ -60,6 +60,7 @@ def of_cell(
     entry: CellEntry = {
         **name,
         "installation": provenance.installation(),
+        "seeds_global_generators": True,
         "revisions": {part: number for part, number in revisions.items() if number},
     }
     if recording.task == "regret":

@@ -56,11 +56,14 @@ class CellNotes(TypedDict, total=False):
 
     doubts: list[str]
     mismatch: str
+    unrepeatable: str
+    has_dependent_runs: bool  # If so, no interval or p-value rests on them.
     metrics_from_other_runs: bool
 
 
 class CellEntry(CellName, CellNotes, total=False):
     installation: str
+    seeds_global_generators: bool  # False if a release that did not made some of its runs.
     revisions: dict[str, int]
     knows_horizon: bool
     can_stop: bool  # This and the rest are for `identify`.

@@ -1,6 +1,7 @@
 """Which of a folder's runs an experiment may keep. Runs of two behaviours are never pooled."""
 
 import shlex
+import threading
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import cast
@@ -67,6 +68,7 @@ def inherit(
         cell["key"] = old["key"]
         notes = {note: value for note, value in old.items() if note in CellNotes.__annotations__}
         cell.update(cast(CellEntry, notes))
+        cell["seeds_global_generators"] = old.get("seeds_global_generators", False)
         found.kept.add(old["key"])
         if old.get("installation") != cell["installation"]:
             found.suspect.add(old["key"])
@@ -193,9 +195,16 @@ def replay_stored(folder: object, cell: CellEntry, task: Task, data: RunData) ->
     unbroken = int(np.append(done[first:], False).argmin())
     count = min(unbroken, _MOST_REPLAYED, max(1, _STEPS_REPLAYED[task.compiled] // task.horizon))
     trial = replace(task, start=first, stop=first + count)
-    outcome = trial.perform()
+    kept = threading.local()
+    outcome = trial.perform(kept=kept)
     if isinstance(outcome, Played) and data.agrees(task.key, first, outcome.columns):
         return count == done.sum()
+    if kept.binding.expects_draws and not cell["seeds_global_generators"]:
+        cell["unrepeatable"] = (
+            "has stored runs from a release that did not seed np.random and random, so they cannot "
+            f"be repeated: --redo {shlex.quote(cell['agent'])} replaces them"
+        )
+        return False
     if isinstance(outcome, Failure) or _agree(trial.perform(), outcome):
         raise _other_behaviour(folder, cell, "today's plays them differently")
     return False  # It never plays the same way twice, so a replay shows nothing.
