@@ -136,6 +136,7 @@ def test_other_choices_than_pythons_are_a_doubt_that_stays(tmp_path):
             bb.run(ENV, Unrepeatable, runs=2, out=tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:.*does not repeat itself")
 def test_a_fall_back_is_never_silent():
     sampled = bb.envs.LinearBandit(actions=lambda rng: rng.normal(size=(2, 3)), horizon=20)
     with pytest.warns(bb.AssumptionWarning, match="is not compiled either"):

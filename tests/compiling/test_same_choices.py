@@ -48,9 +48,9 @@ def test_it_does_run_compiled_and_leaves_the_plain_class_plain(monkeypatch):
     monkeypatch.setattr(PlainAgent, "select", lambda *given: calls.append(1) or select(*given))
     plain = PUBLISHED["LoopUCB1"]
     bb.run(ENV, bb.compiled(plain), runs=10)
-    assert len(calls) == 200  # The comparison of the first steps.
+    assert len(calls) == 500  # The comparison of the first run.
     bb.run(ENV, plain, runs=10)
-    assert len(calls) == 200 + 5000
+    assert len(calls) == 500 + 5000 + 200  # The start of one run is played twice.
 
 
 def test_it_is_a_plain_object_in_a_loop_and_may_be_given_as_an_instance():

@@ -105,7 +105,7 @@ def test_your_contextual_agent_gets_the_old_observation_or_a_doubt():
 
     errors, env = [], LinearBandit(2, 3, 50, theta=[1, -2], sigma=1e-9, delay=4)
     assert not bb.run(env, Told, runs=1, jobs=1).doubts
-    assert errors == pytest.approx([0] * 46, abs=1e-7)
+    assert errors == pytest.approx([0] * 46 * 2, abs=1e-7)  # The run is played twice.
     with pytest.warns(bb.AssumptionWarning, match="not told which features"):
         bb.run(env, Blind, runs=1)
 

@@ -217,7 +217,7 @@ def test_metrics_added_for_an_agent_that_never_repeats_itself_are_in_doubt(tmp_p
         def select(self, obs):
             return np.random.default_rng().integers(3)
 
-    with pytest.warns(bb.AssumptionWarning, match="come from other runs"):
+    with pytest.warns(bb.AssumptionWarning, match="does not repeat itself"):
         play(Unseeded, out=tmp_path)
         play(Unseeded, metrics="cost", out=tmp_path)
     assert "come from other runs" in repr(bb.load_results(tmp_path))

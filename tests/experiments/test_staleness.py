@@ -180,7 +180,7 @@ def test_comments_other_agents_and_an_agents_own_log_do_not_count(tmp_path, invo
     assert invoke(*words).status == 0
     (tmp_path / "a.py").write_text(agent_that_plays("f()  # Why.", f"class B: pass\n{logging}"))
     assert "2 of 2 runs are already stored" in invoke(*words).err
-    assert len((tmp_path / "calls.txt").read_text()) == 100
+    assert len((tmp_path / "calls.txt").read_text()) == 150  # One run is played twice.
 
 
 def test_a_memo_that_the_runs_fill_is_not_an_edit(tmp_path):

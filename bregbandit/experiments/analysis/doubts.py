@@ -10,12 +10,17 @@ from bregbandit.experiments.store.run_data import CellData, RunData, blame
 
 
 def _of_code(cell: CellData) -> Iterator[str]:
-    who, facts = f"agent {cell.agent!r} on {cell.problem!r}", cell.facts
-    if "mismatch" in facts:
-        yield f"{who} is not its plain self: {facts['mismatch']}"
-    if "unrepeatable" in facts:
-        voided = ". Its runs are not independent, so its comparisons have no bounds"
-        yield f"{who} {facts['unrepeatable']}{voided * facts.get('has_dependent_runs', False)}"
+    facts = cell.facts
+    found = [
+        "mismatch" in facts and f"is not its plain self: {facts['mismatch']}",
+        facts.get("unrepeatable"),
+        facts.get("has_dependent_runs")
+        and "has no independent runs, so its comparisons have no bounds",
+    ]
+    if any(found):
+        yield f"agent {cell.agent!r} on {cell.problem!r} " + ". It ".join(
+            x for x in found if isinstance(x, str)
+        )
 
 
 def _of_columns(cell: CellData) -> Iterator[str]:

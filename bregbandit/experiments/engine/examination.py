@@ -107,7 +107,9 @@ def _repetition(
     if isinstance(run.env, ExternalEnv) and not run.env.repeats:  # That is a doubt already.
         return {}
     source = run.factory.source
-    surroundings = Surroundings([run.factory.users_code(), run.env.users_code()])
+    surroundings = Surroundings(
+        [None if run.factory.builtin else run.factory, run.env.users_code()]
+    )
     evidence = _difference(first, play(run.first_steps(steps)), steps)
     # A cache has been filled by now, so whatever still changes is a count, a log or a leak.
     changed = surroundings.changed()

@@ -69,9 +69,6 @@ class AgentFactory:
         says = getattr(self.source, "knows_horizon", False)
         return "horizon" in (self.arguments or {}) or says is True
 
-    def users_code(self) -> list[object]:
-        return [] if self.builtin else [self.source, self.arguments]
-
     def __call__(self, seed: int) -> Any:
         """The caller has installed the global generators that the agent is to draw from."""
         if self.arguments is None:
