@@ -104,30 +104,39 @@ def _in_threads(tasks: list[Task], jobs: int, advance: Advance) -> Finished:
     kept = threading.local()
     waiting = collections.deque(tasks)
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    failed_late: dict[str, int] = {}  # Python would take long to reach each later run's error too.
+
+    def perform(task: Task) -> tuple[Task, Outcome] | None:
+        if task.start > failed_late.get(task.key, task.start):
+            return None
+        outcome = task.perform(advance, stopped, kept)
+        if isinstance(outcome, Failure) and task.compiled and outcome.step > _WORTH_A_PROCESS:
+            failed_late[task.key] = task.start
+        return task, outcome
 
     def work() -> None:
         with contextlib.suppress(IndexError):  # No task is left.
             while not stopped.is_set():
                 task = waiting.popleft()
                 try:
-                    finished.put((task, task.perform(advance, stopped, kept)))
+                    finished.put(perform(task))
                 except BaseException as error:
                     finished.put(error)
 
     if jobs == 1 or is_inside_a_run():
-        yield from ((task, task.perform(advance, stopped, kept)) for task in tasks)
+        yield from filter(None, map(perform, tasks))
         return
     # At Ctrl-C, an executor would wait for a thread that is compiling, and a pool leak semaphores.
     try:
         for _ in range(min(jobs, len(tasks))):
             threading.Thread(target=work, daemon=True).start()
-        yield from (_take(finished) for _ in tasks)
+        yield from filter(None, (_take(finished) for _ in tasks))
     finally:
         stopped.set()
         wait_for_other_threads(seconds=1)
 
 
-def _take(finished: queue.SimpleQueue[Any]) -> tuple[Task, Outcome]:
+def _take(finished: queue.SimpleQueue[Any]) -> tuple[Task, Outcome] | None:
     while True:
         try:
             result = finished.get(timeout=0.1)  # On Windows, Ctrl-C cannot end a wait.
