@@ -22,8 +22,9 @@ from bregbandit.data.grid import Row
 _MARK = "\U0010fffd"  # A character for private use.
 _ROOMY = 10**6  # A rectangle of this many cells is not worth closing up.
 _BYTES_A_CELL = 64
+# Its group is atomic, and not possessive: Python 3.11.2 gets that wrong around a lookahead.
 _CELL = re.compile(
-    rb"<((?:\w+:)?)c\b([^<>]*+)(?<!/)>([^<]*+(?:<(?!/?(?:\w+:)?c\b)[^<]*+)*+)</(?:\w+:)?c>"
+    rb"<((?:\w+:)?)c\b([^<>]*+)(?<!/)>((?>[^<]*+(?:<(?!/?(?:\w+:)?c\b)[^<]*+)*))</(?:\w+:)?c>"
 )
 _PLACE = re.compile(rb"""(<(?:\w+:)?(?:c|row)\s(?:[^<>]*?\s)?r=["'])([A-Za-z]*)(\d+)""")
 _TYPE = re.compile(rb"""\st=["'](\w+)["']""")
