@@ -132,8 +132,8 @@ class Attributes:
             node = self._nodes[id(value)]
             return ("node", node.cls, node.path), node
         if cls in (list, range) or cls in CONTAINERS or _is_helper(value):
-            node = self._node(value, path)
-            return ("node", node.cls, path), node
+            node = self._node(value, (*path, f"<{cls.__qualname__}>"))
+            return ("node", node.cls, node.path), node
         try:
             return self._plain(value)
         except (UnusableError, InputError) as error:

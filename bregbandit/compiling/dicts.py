@@ -8,10 +8,10 @@ import functools
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic, lower_cast, register_model
+from numba.extending import intrinsic, register_model
 
 from bregbandit.compiling.library import by_type
-from bregbandit.core.jit.internals import cgutils, impl_ret_borrowed
+from bregbandit.core.jit.internals import impl_ret_borrowed
 
 
 class DictType(types.Type):
@@ -24,35 +24,8 @@ class DictType(types.Type):
     def key(self) -> Any:
         return tuple(self.fields.items())
 
-    def unify(self, context: Any, other: Any) -> Any:
-        if not isinstance(other, DictType):
-            return None
-        fields = {
-            key: context.unify_pairs(*(each.fields.get(key, types.none) for each in (self, other)))
-            for key in {*self.fields, *other.fields}
-        }
-        return None if None in fields.values() else DictType(fields)
-
-    def values(self, builder: Any, value: Any) -> dict[str, tuple[Any, Any]]:
-        """Each key's type and LLVM value."""
-        parts = cgutils.unpack_tuple(builder, value, len(self.fields))
-        return dict(zip(self.fields, zip(self.fields.values(), parts, strict=True), strict=True))
-
-    def make(self, context: Any, builder: Any, given: dict[str, tuple[Any, Any]]) -> Any:
-        absent = types.none, context.get_dummy_value()
-        parts = []
-        for key, wanted in self.fields.items():
-            kind, value = given.get(key, absent)
-            parts.append(context.cast(builder, value, kind, wanted))
-        return context.make_tuple(builder, self.as_tuple, parts)
-
 
 register_model(DictType)(lambda manager, kind: manager[kind.as_tuple])
-
-
-@lower_cast(DictType, DictType)
-def _widen(context: Any, builder: Any, old: DictType, new: DictType, value: Any) -> Any:
-    return new.make(context, builder, old.values(builder, value))
 
 
 @functools.cache
@@ -61,11 +34,11 @@ def dict_of(keys: tuple[str, ...]) -> Any:
 
     @intrinsic
     def build(context: Any, values: Any) -> Any:
+        assert list(keys) == sorted(keys)
         kind = DictType(dict(zip(keys, values, strict=True)))
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            parts = zip(values, cgutils.unpack_tuple(builder, arguments[0], len(keys)), strict=True)
-            made = kind.make(context, builder, dict(zip(keys, parts, strict=True)))
+            made = context.cast(builder, arguments[0], values, kind.as_tuple)
             return impl_ret_borrowed(context, builder, kind, made)
 
         return kind(values), generate

@@ -71,6 +71,18 @@ class _ObjectModel(models.OpaqueModel):
         return value
 
 
+class OneOfType(types.Type):
+    """A tuple with a place for each type, of which all but one hold None."""
+
+    def __init__(self, options: tuple[Any, ...]):
+        self.options = [types.boolean if each == types.none else each for each in options]
+        self.as_tuple = types.Tuple(tuple(map(types.Optional, self.options)))
+        super().__init__(f"one of {options}")
+
+
+register_model(OneOfType)(lambda manager, kind: manager[kind.as_tuple])
+
+
 def operation(result: Callable[..., Any], generate: Callable[..., Any]) -> Any:
     """A function of one tuple, for compiled code, whose LLVM code is written by hand.
 
@@ -92,14 +104,6 @@ def operation(result: Callable[..., Any], generate: Callable[..., Any]) -> Any:
 
 def _converted(context: Any, builder: Any, given: tuple[Any, Any], kind: Any) -> Any:
     return context.cast(builder, given[1], given[0], kind)
-
-
-@functools.cache
-def cast_to(kind: Any) -> Any:
-    def generate(context: Any, builder: Any, given: Any) -> Any:
-        return impl_ret_borrowed(context, builder, kind, _converted(context, builder, given, kind))
-
-    return operation(lambda given: kind, generate)
 
 
 @functools.cache

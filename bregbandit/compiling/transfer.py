@@ -8,6 +8,7 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba import types
 from numba.extending import NativeValue, box, models, register_model, unbox
@@ -18,6 +19,7 @@ from bregbandit.compiling.inference.values import (
     ITEM,
     UNBOUND,
     Maybe,
+    OneOf,
     Origin,
     Plain,
     Ref,
@@ -27,7 +29,7 @@ from bregbandit.compiling.inference.values import (
     Value,
 )
 from bregbandit.compiling.library import is_number
-from bregbandit.compiling.state import ObjectType, address_of, operation
+from bregbandit.compiling.state import ObjectType, OneOfType, address_of, operation
 from bregbandit.core.jit.calls import Callee
 from bregbandit.core.jit.internals import cgutils, impl_ret_borrowed
 from bregbandit.core.jit.linking import Program
@@ -40,8 +42,8 @@ _COUNTED = types.MemInfoPointer(types.voidptr)
 
 class SiteLayout(NamedTuple):
     cls: Any  # Or, for a user's, its place among the objects of the code's fingerprint.
-    names: list[str]  # The attributes that it is given.
-    forms: dict[str, Form]  # Of those that it gives back.
+    forms: dict[str, Form]  # Of the attributes that it is given.
+    returned: list[str]
     assigned: set[str]
     dtype: str  # Of a list of numbers, which is given all at once.
 
@@ -93,9 +95,18 @@ def _passed(kind: Any) -> Any:
     """The type, with the same bits, in which a value passes to or from Python."""
     if isinstance(kind, types.Optional):
         return types.Optional(_passed(kind.type))
+    if isinstance(kind, OneOfType):
+        return _passed(kind.as_tuple)
     if isinstance(kind, types.BaseAnonymousTuple):
         return types.Tuple(tuple(map(_passed, kind)))
     return _ListAddress(kind.dtype) if isinstance(kind, types.List) else kind
+
+
+def _outline(kind: Any) -> str:
+    """The same for types that have one in common."""
+    if isinstance(kind, types.Array):
+        return f"{kind.ndim}-d {kind.dtype}"
+    return "number" if is_number(kind) else str(kind)
 
 
 class _ForPython(Callee):
@@ -120,6 +131,8 @@ def plan(
                 return "node", reached.index(value.site)
             case Maybe():
                 return "maybe", form_of(value.value), value.is_unbound
+            case OneOf():
+                return "one of", [(form_of(each), _outline(each.kind)) for each in value.options]
             case Tuple():
                 return "tuple", named(value.cls), list(map(form_of, value.items))
             case Static() if callable(value.constant):
@@ -135,12 +148,13 @@ def plan(
         slots = {ITEM: site.slot(ITEM)} if site.cls is list else site.used()
         forms = {name: form_of(slot.value or UNBOUND) for name, slot in slots.items()}
         assigned = {name for name, slot in slots.items() if slot.is_assigned}
-        if site.is_root:
-            forms = {n: f for n, f in forms.items() if n in assigned or "node" in str(f)}
+        returned = [
+            n for n in forms if n in assigned or "node" in str(forms[n]) or not site.is_root
+        ]
         is_flat = site.cls is list and is_number(site.kind.dtype)
         dtype = str(site.kind.dtype) if is_flat else ""
-        layouts.append(SiteLayout(named(site.cls), list(slots), forms, assigned, dtype))
-        made = _of_list(site.kind) if site.cls is list else _of_object(site.kind, list(forms))
+        layouts.append(SiteLayout(named(site.cls), forms, returned, assigned, dtype))
+        made = _of_list(site.kind) if site.cls is list else _of_object(site.kind, returned)
         functions |= {f"{name}{place}": function for name, function in made}
     places = {path: reached.index(s.merged()) for path, s in sites.items() if s.merged() in reached}
     return Layout(
@@ -225,7 +239,7 @@ class Transfer:
         ] = {}  # With the original, by the id of its node.
 
     def load(self, attributes: Attributes, generators: GlobalGenerators | None) -> None:
-        for name in self._layout.sites[0].names:
+        for name in self._layout.sites[0].forms:
             if name.startswith("$"):
                 generator = getattr(generators or GlobalGenerators(0), name[1:])
                 attributes.root.entries[name] = compiled_generator(generator)
@@ -241,13 +255,24 @@ class Transfer:
             fill(address, np.array(node.entries, site.dtype))
         elif node.cls is list:
             for item in node.entries:
-                fill(address, self._given(item))
+                fill(address, self._given(item, site.forms[ITEM]))
         else:
-            fill(address, tuple([self._given(node.entries.get(name)) for name in site.names]))
+            fill(
+                address, tuple([self._given(node.entries.get(n), f) for n, f in site.forms.items()])
+            )
 
-    def _given(self, value: Any) -> Any:
+    def _given(self, value: Any, form: Form) -> Any:
+        if form[0] == "one of":
+            given: list[Any] = [None] * len(form[1])
+            for place, (inner, outline) in enumerate(form[1]):
+                if self._is_option(value, inner, outline):
+                    given[place] = True if value is None else self._given(value, inner)
+                    return tuple(given)
+            return None  # An attribute that is not yet set.
+        if value is not None and form[0] in ("maybe", "unchanged") and form[1]:
+            return self._given(value, form[1])
         if type(value) is tuple:
-            return tuple(map(self._given, value))
+            return tuple(map(self._given, value, form[2]))
         if type(value) is not Node:
             return value
         if id(value) not in self._addresses:
@@ -256,6 +281,13 @@ class Transfer:
             self._addresses[id(value)] = address, value.original
             self._fill(value, place, address)
         return self._addresses[id(value)][0]
+
+    def _is_option(self, value: Any, form: Form, outline: Any) -> bool:
+        if type(value) is Node:
+            return form == ("node", self._layout.places[value.path])
+        if type(value) is tuple:
+            return form[0] == "tuple" and len(form[2]) == len(value)
+        return _outline(numba.typeof(value)) == outline
 
     def restore(self) -> Any:
         """The Python object, with all that compiled code has done to it."""
@@ -281,7 +313,8 @@ class Transfer:
         if not hasattr(cls, "restore") or is_users_code(cls):
             made = self._restored[address] = cls.__new__(cls) if is_new else made
         parts = {}
-        for (name, form), value in zip(site.forms.items(), values, strict=True):
+        for name, value in zip(site.returned, values, strict=True):
+            form = site.forms[name]
             may_be_none = form == ("plain",) and value is None and place == 0
             if (
                 value is not None
@@ -304,6 +337,13 @@ class Transfer:
                 return None if value is None else self._value(inner, value)
             case "tuple", cls, forms:
                 return tuple.__new__(self._object(cls) or tuple, map(self._value, forms, value))
+            case "one of", options:
+                place = next(i for i, each in enumerate(value) if each is not None)
+                return (
+                    None
+                    if options[place][1] == "none"
+                    else self._value(options[place][0], value[place])
+                )
             case "numpy", dtype:
                 return np.dtype(dtype).type(value)
             case "static", function:

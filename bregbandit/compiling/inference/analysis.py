@@ -25,7 +25,6 @@ from bregbandit.compiling.inference.values import (
     Static,
     Tuple,
     Value,
-    join,
     of_kind,
     words,
 )
@@ -151,7 +150,7 @@ def _sites(attributes: Attributes) -> dict[Path, Site]:
         if isinstance(value, Value):
             slot.stored["first", serial] = value
             slot.refresh()
-            if slot.value and join(slot.value, value) is None:
+            if slot.with_also(value) is None:
                 value = (
                     f"made of different kinds, {words(slot.value)} and {words(value)}: keep to one"
                 )
@@ -165,5 +164,5 @@ def _sites(attributes: Attributes) -> dict[Path, Site]:
 
 def _written(path: Path, name: str) -> str:
     """Such as `self.arms[...].model`."""
-    parts = (part for part in (*path, name) if part not in ("_keys", "_values", "_items"))
+    parts = (part for part in (*path, name) if part not in ("_keys", "_values", "_items") and part[0] != "<")
     return "self" + "".join("[...]" if p == ITEM or p.isdigit() else f".{p}" for p in parts)

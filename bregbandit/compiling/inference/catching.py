@@ -37,10 +37,10 @@ def is_guarded(source: Source, block: Any) -> bool:
 
 
 def only_reports(source: Source, label: int) -> bool:
-    """Whether a block, which is not always run, raises, prints or logs. Python can do that."""
+    """Whether a block, which is not always run, raises, prints or exits. Python can do that."""
     block = source.blocks[label]
     names = {source.name_of(call.func).rpartition(".")[2] for call in block.find_exprs("call")}
-    reports = names & {"print", "warn", "warning", "debug", "info", "error", "exit"}
+    reports = names & {"print", "exit"}
     return label != source.order[0] and (bool(reports) or isinstance(block.terminator, ir.Raise))
 
 

@@ -1,5 +1,6 @@
 """How a rule writes the plain Numba code that does an operation of Python's."""
 
+import functools
 import inspect
 import itertools
 from abc import ABC, abstractmethod
@@ -10,15 +11,18 @@ from typing import Any, NamedTuple
 import numba
 from numba import types
 
-from bregbandit.compiling import state
 from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.inference import casting
 from bregbandit.compiling.inference.values import (
+    BOOL,
     ITEM,
     NONE,
     UNKNOWN,
     VARIES,
+    Generator,
     Iterable,
     Maybe,
+    OneOf,
     Origin,
     Plain,
     Record,
@@ -36,8 +40,9 @@ from bregbandit.compiling.inference.values import (
     words,
 )
 from bregbandit.compiling.library import present
+from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit.calls import CALLEES, Callee
-from bregbandit.core.jit.internals import TypingError, cpu_target, eh, ir
+from bregbandit.core.jit.internals import NumbaError, TypingError, cpu_target, eh, ir
 
 
 class Operand(NamedTuple):
@@ -102,6 +107,7 @@ class Program:
     empty: list[tuple[Site, str]] = field(default_factory=list)  # Slots that this pass waited for.
     sources: dict[Any, Any] = field(default_factory=dict)
     callees: dict[Any, Callee] = field(default_factory=dict)
+    operations: dict[Any, Any] = field(default_factory=dict)
     signatures: dict[Any, Any] = field(default_factory=dict)
 
 
@@ -256,9 +262,60 @@ class Emitter(ABC):
         ]  # fmt: skip
 
     def cast(self, operand: Operand, value: Value) -> Operand:
-        if operand.kind == value.kind:
+        if operand.kind == value.kind and "one of" not in str(value.kind):
             return operand
-        return self.primitive(state.cast_to(value.kind), value, operand)
+        if not self.program.is_final:
+            return Operand(value, self.variable(operand))
+        key = "cast", operand.kind, value.kind, "one of" in str(value.kind) and object()
+        made = self.program.operations.setdefault(key, casting.cast(varying(operand.value), value))
+        return self.primitive(made, value, operand)
+
+    def for_each(self, operand: Operand, action: Callable[[Operand], Operand]) -> Operand:
+        """Do it for each kind of value that the operand may have, and choose as the code runs.
+
+        A kind for which it cannot be done is left to Python, so long as there is one for which it can.
+        """
+        if not isinstance(operand.value, OneOf):
+            return action(operand)
+        settled, results, failures = self.own("settled", list), [], []
+        after = self.label()
+        for place, option in enumerate(operand.value.options):
+            pair = self.primitive(
+                casting.option(operand.value, place), Tuple((BOOL, option)), operand
+            )
+            is_held, held = self.parts(pair)
+            this, others = self.label(), self.label()
+            self.block.append(ir.Branch(is_held.variable, this, others, self.loc))
+            self.open(this)
+            try:
+                result = action(held)
+                result = (
+                    self.call(list, result)
+                    if isinstance(result.value, (Iterable, Generator))
+                    else result
+                )
+            except (NotYetKnown, NeverEnds, NumbaError) as failure:
+                failures.append(failure)
+                self.give_up(f"this cannot be compiled for {words(option)}")
+            else:
+                results.append(result.value)
+                self.assign(
+                    self.variable(self.cast(result, settled[0]) if settled else result),
+                    f"$either.{after}",
+                )
+                self.block.append(ir.Jump(after, self.loc))
+            self.open(others)
+        self.give_up("a value has no kind")
+        self.open(after)
+        if not results:
+            raise min(failures, key=lambda each: isinstance(each, NeverEnds))
+        settled[:] = [functools.reduce(lambda a, b: join(a, b) or UNKNOWN, results)]
+        return Operand(settled[0], self.assign(ir.Var(self.scope, f"$either.{after}", self.loc)))
+
+    def give_up(self, reason: str) -> None:
+        """End the block by asking for Python, which will raise its own error if it has one."""
+        where = f"line {self.loc.line}: " * self.is_users
+        self.block.append(ir.StaticRaise(NeedsPython, (where + reason,), self.loc))
 
     def present(self, operand: Operand) -> Operand:
         """Of something that is about to be used, and so must not be None."""
@@ -296,7 +353,7 @@ class Emitter(ABC):
         slot.refresh()
         held = owner.site.slot(name).value
         self.program.has_changed |= held != before
-        if held is None or join(held, value) is None:
+        if held is None or owner.site.slot(name).with_also(value) is None:
             what = "its items are" if owner.site.cls is list else "it holds"
             raise Refusal(f"{what} {words(held)}, and it is given {words(value)}: keep to one kind")
         return held
@@ -341,6 +398,8 @@ def _frozen(value: Value, reason: str) -> Value:
             return replace(value, value=_frozen(value.value, reason))
         case Tuple():
             return replace(value, items=tuple(_frozen(item, reason) for item in value.items))
+        case OneOf():
+            return OneOf(tuple(_frozen(option, reason) for option in value.options))
         case Plain(type=types.Array()):
             return replace(value, type=value.kind.copy(readonly=True))
     return value

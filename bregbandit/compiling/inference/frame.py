@@ -18,6 +18,7 @@ from bregbandit.compiling.inference import catching
 from bregbandit.compiling.inference.emitter import (
     CannotTake,
     Emitter,
+    Inline,
     NeverEnds,
     NotYetKnown,
     Operand,
@@ -25,7 +26,7 @@ from bregbandit.compiling.inference.emitter import (
     is_unknown,
     literal,
 )
-from bregbandit.compiling.inference.source import Source, blank, is_expression
+from bregbandit.compiling.inference.source import UNSUPPORTED, Source, blank, is_expression
 from bregbandit.compiling.inference.translation import FrameCallee
 from bregbandit.compiling.inference.values import (
     INT,
@@ -34,6 +35,7 @@ from bregbandit.compiling.inference.values import (
     UNKNOWN,
     VARIES,
     Closure,
+    OneOf,
     Plain,
     Static,
     Tuple,
@@ -43,7 +45,6 @@ from bregbandit.compiling.inference.values import (
     words,
 )
 from bregbandit.compiling.rules import calls, dicts, lists, members, operators
-from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit.internals import NumbaError, eh, ir
 from bregbandit.core.sources import is_installed, is_users_code
 
@@ -79,6 +80,18 @@ class Frame(Emitter):
 
     def call(self, function: Any, *operands: Operand, **named: Operand) -> Operand:
         callee = function if isinstance(function, Operand) else Operand(Static(function))
+        given = [callee, *operands, *named.values()]
+        for place, each in enumerate(given):
+            if isinstance(each.value, OneOf) and not isinstance(callee.constant, Inline):
+
+                def with_option(option: Operand, place: int = place) -> Operand:
+                    chosen = [*given[:place], option, *given[place + 1 :]]
+                    first = 1 + len(operands)
+                    return self.call(
+                        *chosen[:first], **dict(zip(named, chosen[first:], strict=True))
+                    )
+
+                return self.for_each(each, with_option)
         return calls.call(self, callee, operands, named)
 
     def enter(
@@ -174,9 +187,7 @@ class Frame(Emitter):
                 self._variables[statement.target.name] = Operand(UNKNOWN)
 
     def _give_up(self, reason: str) -> None:
-        """End the block by asking for Python, which will raise its own error if it has one."""
-        where = f"line {self.loc.line} of {self.function.__name__}: " * self.is_users
-        self.block.append(ir.StaticRaise(NeedsPython, (where + reason,), self.loc))
+        self.give_up(reason)
         catching.close(self, None)
 
     def _obstacle(self, error: Exception, statement: Any) -> Obstacle:
@@ -213,7 +224,10 @@ class Frame(Emitter):
                     else operand
                 )
             case ir.SetAttr():
-                members.assign(self, get(statement.target), statement.attr, get(statement.value))
+                value = get(statement.value)
+                self.for_each(
+                    get(statement.target), lambda x: members.assign(self, x, statement.attr, value)
+                )
             case ir.SetItem():
                 parts = statement.target, statement.index, statement.value
                 self.call(operator.setitem, *map(get, parts))
@@ -233,7 +247,7 @@ class Frame(Emitter):
             case ir.StaticRaise():
                 raise NeverEnds("an error is raised again")
             case _:
-                raise Refusal("this kind of statement cannot be compiled")
+                raise Refusal(UNSUPPORTED)
 
     def _operand(self, variable: Any, may_be_unbound: bool = False) -> Operand:
         if variable.name not in self._variables:
@@ -279,7 +293,9 @@ class Frame(Emitter):
             case "unary":
                 return self.call(expression.fn, get(expression.value))
             case "getattr":
-                return members.member(self, get(expression.value), expression.attr)
+                return self.for_each(
+                    get(expression.value), lambda x: members.member(self, x, expression.attr)
+                )
             case "getitem":
                 return self.call(operator.getitem, get(expression.value), get(expression.index))
             case "static_getitem":
@@ -314,8 +330,10 @@ class Frame(Emitter):
             case "pair_first" | "pair_second":
                 return lists.half_of(self, get(expression.value), expression.op)
             case "exhaust_iter":
-                return lists.unpacked(self, get(expression.value), expression.count)
-        raise Refusal("this kind of expression cannot be compiled")
+                return self.for_each(
+                    get(expression.value), lambda x: lists.unpacked(self, x, expression.count)
+                )
+        raise Refusal(UNSUPPORTED)
 
     def _call(self, call: Any) -> Operand:
         callee = self._operand(call.func)

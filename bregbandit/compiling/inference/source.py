@@ -23,9 +23,8 @@ from bregbandit.core.jit.internals import (
     reconstruct_ssa,
 )
 
-FORMATTED = "formatted text cannot be compiled: use a plain string"
+UNSUPPORTED = "this kind of statement cannot be compiled"
 _REASONS = {
-    **dict.fromkeys(("FORMAT_VALUE", "FORMAT_WITH_SPEC", "CONVERT_VALUE"), FORMATTED),
     **dict.fromkeys(
         ("IMPORT_NAME", "IMPORT_FROM"),
         "an import cannot be compiled: move it to the top of the file",
@@ -57,6 +56,11 @@ def updated(mapping: Any, is_shared: bool, *others: Any, **named: Any) -> None:
     """It gives the updated `Record`, or any other mapping as it is."""
 
 
+def formatted(conversion: int, value: Any, spec: str = "") -> str:
+    """One field of an f-string. The conversion is none, `!s`, `!r` or `!a`."""
+    return format((str, repr, ascii)[conversion - 1](value) if conversion else value, spec)
+
+
 def blank(code: types.CodeType, scope: dict[str, Any]) -> Callable[..., Any]:
     """A function with nothing in its closure."""
     cells = tuple(types.CellType(None) for _ in code.co_freevars)
@@ -69,7 +73,7 @@ class Source:
         self.identity = bytecode.FunctionIdentity.from_function(self.function)
         instructions = bytecode.ByteCode(self.identity)
         reader = _Reader(self.identity)
-        reader.obstacles = _make_readable(instructions, code)
+        reader.replaced = _make_readable(instructions, code)
         self._ir = reader.interpret(instructions)
         self._refresh()
         self._drop_with_and_del()
@@ -267,7 +271,7 @@ def _in_order(blocks: dict[int, Any]) -> list[int]:
 
 
 class _Reader(Interpreter):
-    obstacles: dict[int, str]
+    replaced: dict[int, Obstacle | int]
 
     def get(self, name: str) -> Any:
         """In a loop, a variable may be read above the line that assigns it."""
@@ -276,8 +280,15 @@ class _Reader(Interpreter):
         return self.current_scope.define(name, self.loc)
 
     def op_BUILD_TUPLE(self, inst: Any, items: Any, res: Any) -> None:
-        if inst.offset in self.obstacles:
-            self.store(ir.Global("obstacle", Obstacle(self.obstacles[inst.offset]), self.loc), res)
+        stands_for = self.replaced.get(inst.offset)
+        if isinstance(stands_for, Obstacle):
+            self.store(ir.Global("obstacle", stands_for, self.loc), res)
+        elif stands_for is not None:
+            function = self.store(ir.Global("format", formatted, self.loc), f"{res}.function")
+            conversion = self.store(ir.Const(stands_for, self.loc), f"{res}.conversion")
+            self.store(
+                ir.Expr.call(function, [conversion, *map(self.get, items)], (), self.loc), res
+            )
         else:
             super().op_BUILD_TUPLE(inst, items, res)
 
@@ -294,25 +305,30 @@ class _Reader(Interpreter):
         return super().post_process(wanted, function)
 
 
-def _make_readable(instructions: Any, code: types.CodeType) -> dict[int, str]:
-    """Replace what Numba cannot read, so that the rest is read. Return the obstacles, by offset."""
-    obstacles = {}
-    free = {each.arg for each in dis.get_instructions(code) if each.argval in code.co_freevars
-            and each.opname == "STORE_DEREF"}  # fmt: skip
+def _make_readable(instructions: Any, code: types.CodeType) -> dict[int, Obstacle | int]:
+    """Replace what Numba cannot read by a `BUILD_TUPLE`, so that it reads the rest.
+
+    Return what each stands for, by its offset: an obstacle, or the conversion of an f-string's field.
+    """
+    replaced: dict[int, Obstacle | int] = {}
+    nonlocals = {
+        x.arg
+        for x in dis.get_instructions(code)
+        if x.argval in code.co_freevars and x.opname == "STORE_DEREF"
+    }
     for each in list(instructions):
         name = each.opname
+        is_known = hasattr(TraceRunner, f"op_{name}") and name != "DELETE_ATTR"
         if name == "DICT_MERGE":
             _become(each, "DICT_UPDATE", each.arg)
         elif name == "LOAD_SUPER_ATTR":  # Since Python 3.12. It becomes `(super, cls, self).name`.
             _follow(instructions, each, "LOAD_ATTR", each.arg >> 2 << 1 | each.arg & 1)
             _become(each, "BUILD_TUPLE", 3)
-        elif (
-            not hasattr(TraceRunner, f"op_{name}")
-            or name == "DELETE_ATTR"
-            or (name == "FORMAT_VALUE" and each.arg)
-            or (name == "STORE_DEREF" and each.arg in free)
-        ) and not each.is_jump:
-            obstacles[each.offset] = _REASONS.get(name, "this kind of statement cannot be compiled")
+        elif name.startswith("FORMAT_") or name == "CONVERT_VALUE":
+            replaced[each.offset] = each.arg & 3 if name.endswith("_VALUE") else 0
+            _become(each, "BUILD_TUPLE", 1 - dis.stack_effect(each.opcode, each.arg))
+        elif not (is_known or each.is_jump) or (name == "STORE_DEREF" and each.arg in nonlocals):
+            replaced[each.offset] = Obstacle(_REASONS.get(name, UNSUPPORTED))
             effect = dis.stack_effect(each.opcode, each.arg)
             if name.startswith(("STORE_", "DELETE_")):
                 _follow(instructions, each, "POP_TOP", None)
@@ -321,7 +337,7 @@ def _make_readable(instructions: Any, code: types.CodeType) -> dict[int, str]:
                 _follow(instructions, each, "UNPACK_SEQUENCE", effect + 1)
                 effect = 0
             _become(each, "BUILD_TUPLE", max(1 - effect, 0))
-    return obstacles
+    return replaced
 
 
 def _become(instruction: Any, name: str, argument: int | None) -> None:

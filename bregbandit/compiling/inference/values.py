@@ -14,11 +14,12 @@ from numba import types
 
 from bregbandit.compiling.advice import plain_words
 from bregbandit.compiling.dicts import DictType
-from bregbandit.compiling.state import ObjectType
+from bregbandit.compiling.state import ObjectType, OneOfType
 from bregbandit.core.jit.internals import cpu_target
 
 VARIES = object()  # In place of a constant.
 ITEM = "item"  # The one slot of a list.
+_MOST_OPTIONS = 8
 _serials = itertools.count()
 
 
@@ -73,6 +74,20 @@ class Maybe(Value):
     @property
     def kind(self) -> Any:
         return types.Optional(self.value.kind)
+
+
+@dataclass(frozen=True)
+class OneOf(Value):
+    """Values that have no type in common, such as a list and an array, or objects of two classes.
+
+    An operation on it is compiled for each of them.
+    """
+
+    options: tuple[Value, ...]
+
+    @property
+    def kind(self) -> Any:
+        return OneOfType(tuple(option.kind for option in self.options))
 
 
 @dataclass(frozen=True)
@@ -171,7 +186,13 @@ class Slot:
     def refresh(self) -> None:
         self.value = None
         for each in list(self.stored.values()):
-            self.value = each if self.value is None else join(self.value, each) or self.value
+            self.value = self.with_also(each) or self.value
+
+    def with_also(self, value: Value) -> Value | None:
+        """None if it cannot hold that too. Python could not say which of two functions it holds."""
+        wider = value if self.value is None else join(self.value, value)
+        options = wider.options if isinstance(wider, OneOf) else ()
+        return None if any(isinstance(each, (Static, Bound)) for each in options) else wider
 
 
 class Site:
@@ -226,15 +247,41 @@ def _or_none(kind: Any) -> Any:
 
 
 def join(first: Value, second: Value) -> Value | None:
-    """What a variable holds if it may hold either. None if machine code has no such type."""
+    """What a variable holds if it may hold either. None if it would have too many kinds."""
     if first == second:
         return first
     if UNKNOWN in (first, second):
         return UNKNOWN
-    if any(is_none(each) or isinstance(each, Maybe) for each in (first, second)):
-        return _join_with_none(first, second)
+    given = [*_options(first), *_options(second)]
+    options: list[Value] = []
+    for each in (varying(each) for each in given if not is_none(each)):
+        for place, option in enumerate(options):
+            if wider := common(option, each):
+                options[place] = wider
+                break
+        else:
+            options.append(each)
+    nones = [NONE] if NONE in given else [UNBOUND] * (UNBOUND in given)
+    if len(options) == 1 and nones and options[0].kind != types.none:
+        return Maybe(options[0], nones == [UNBOUND])
+    options += nones
+    if len(options) == 1:
+        return options[0]
+    return OneOf(tuple(options)) if len(options) <= _MOST_OPTIONS else None
+
+
+def _options(value: Value) -> tuple[Value, ...]:
+    if isinstance(value, Maybe):
+        return value.value, UNBOUND if value.is_unbound else NONE
+    return value.options if isinstance(value, OneOf) else (value,)
+
+
+def common(first: Value, second: Value) -> Value | None:
+    """The one kind of value that can stand for both, if there is one."""
+    if first == second or (is_none(first) and is_none(second)):
+        return first
     match first, second:
-        case Plain(), Plain():
+        case Plain(), Plain() if not (is_none(first) or is_none(second)):
             kind = cpu_target.typing_context.unify_pairs(first.kind, second.kind)
             return None if kind is None else Plain(kind, first.origin | second.origin)
         case Ref(), Ref() if first.site.absorb(second.site):
@@ -256,18 +303,6 @@ def join(first: Value, second: Value) -> Value | None:
     return None
 
 
-def _join_with_none(*values: Value) -> Value | None:
-    present = [each.value if isinstance(each, Maybe) else each for each in values]
-    present = [each for each in present if not is_none(each)]
-    if not present:
-        return NONE
-    inner = join(present[0], present[-1])
-    if inner is None or inner.kind == types.none:
-        return None
-    may_be_none = (v == NONE or (isinstance(v, Maybe) and not v.is_unbound) for v in values)
-    return Maybe(varying(inner), not any(may_be_none))
-
-
 def is_none(value: Value) -> bool:
     return isinstance(value, Plain) and value.kind == types.none
 
@@ -283,6 +318,8 @@ def varying(value: Value) -> Value:
     """The same, with no constant numbers or text."""
     if isinstance(value, Tuple):
         return replace(value, items=tuple(map(varying, value.items)))
+    if isinstance(value, Record):
+        return Record({key: varying(each) for key, each in value.fields.items()})
     is_plain = isinstance(value, Plain) and not is_none(value)
     return replace(value, constant=VARIES) if is_plain else value  # type: ignore[type-var]
 
@@ -312,6 +349,8 @@ def words(value: Value | None) -> str:
     match value:
         case Maybe():
             return f"{words(value.value)} or None"
+        case OneOf():
+            return " or ".join(map(words, value.options))
         case Tuple():
             return f"a tuple of {len(value.items)}"
         case Record():

@@ -21,7 +21,6 @@ from bregbandit.compiling.inference.emitter import (
     literal,
     rule,
 )
-from bregbandit.compiling.inference.source import FORMATTED
 from bregbandit.compiling.inference.values import (
     NONE,
     VARIES,
@@ -216,17 +215,3 @@ def _keeping_origin(
 
 
 RULES.update({each: functools.partial(_keeping_origin, each) for each in (abs, round)})
-
-
-@rule(str)
-def _str(frame: Emitter, operand: Operand) -> Operand:
-    if not (is_unknown(operand) or isinstance(operand.kind, (types.Integer, types.UnicodeType))):
-        raise Refusal(FORMATTED)
-    return calls.call_library(frame, str, [operand])
-
-
-@rule(print)
-def _print(frame: Emitter, *operands: Operand) -> Operand:
-    if not all(isinstance(x.value, (Plain, Maybe, Tuple)) or is_unknown(x) for x in operands):
-        raise CannotTake(operands)
-    return Operand(NONE, frame.assign(frame.invocation(print, *map(frame.variable, operands))))

@@ -24,6 +24,7 @@ from bregbandit.compiling.inference.emitter import (
 )
 from bregbandit.compiling.inference.values import (
     ITEM,
+    NONE,
     UNKNOWN,
     Closure,
     Generator,
@@ -39,7 +40,7 @@ from bregbandit.compiling.inference.values import (
     words,
 )
 from bregbandit.compiling.library import STAND_INS
-from bregbandit.compiling.rules import dicts, lists, members
+from bregbandit.compiling.rules import dicts, lists, members, text
 from bregbandit.core.jit.calls import CALLEES, Callee
 from bregbandit.core.jit.internals import cpu_target
 from bregbandit.core.sources import is_users_code
@@ -103,6 +104,8 @@ def _call_function(
     if function in STAND_INS and STAND_INS[function] not in CALLEES:
         return frame.enter(STAND_INS[function], None, *operands, **named)
     name = getattr(function, "__name__", "")
+    if text.is_logging(function):
+        return text.in_python(function, NONE, frame, *operands, **named)
     if law := compiled_law(function):
         return _call_scipy(frame, law, name, operands, named)
     for module in (np.random, random):

@@ -27,6 +27,7 @@ from bregbandit.compiling.inference.values import (
     Generator,
     Iterable,
     Maybe,
+    OneOf,
     Plain,
     Ref,
     Tuple,
@@ -49,6 +50,7 @@ def new_list(frame: Emitter, items: Sequence[Operand]) -> Operand:
     stored = [storing.storable(frame, item) for item in items]
     for item in stored:
         frame.write(made, ITEM, item.value)
+    stored = [frame.cast(item, frame.read(made)) for item in stored]
     return frame.primitive(state.creator(made.kind), made, *stored)._replace(parts=tuple(items))
 
 
@@ -105,7 +107,11 @@ def iterable(frame: Emitter, operand: Operand) -> Operand:
             return operand
         case Ref() if hasattr(value.site.cls, "__iter__") and value.site.cls is not dict:
             return iterable(frame, frame.call(value.site.cls.__iter__, operand))  # type: ignore[attr-defined]
-        case Tuple() if not isinstance(value.kind, types.UniTuple):
+        case OneOf():
+            return frame.for_each(operand, lambda option: frame.call(list, option))
+        case Tuple() if not value.items or getattr(item_of(frame, operand), "kind", 0) != getattr(
+            value.kind, "dtype", None
+        ):
             return new_list(frame, frame.parts(operand))
     if is_unknown(operand) or isinstance(value.kind, types.IterableType):
         return operand

@@ -18,6 +18,7 @@ from bregbandit.compiling.inference.values import (
     UNKNOWN,
     Maybe,
     Method,
+    OneOf,
     Origin,
     Plain,
     Record,
@@ -128,6 +129,8 @@ def member(frame: Emitter, owner: Operand, name: str) -> Operand:
             raise Refusal(f"a dict whose keys are written out has no {name}() in compiled code")
         case Ref():
             return _of_object(frame, owner, value, name)
+        case Plain(type=types.UnicodeType()) if name == "format":
+            return _bound(frame, str.format, owner)
         case Plain():
             return _of_plain(frame, owner, value, name)
     if is_unknown(owner):
@@ -202,10 +205,10 @@ def array_method(owner_and_name: Any, *arguments: Any, **named: Any) -> Any:
     """A method for which we have a stand-in."""
 
 
-def assign(frame: Emitter, owner: Operand, name: str, value: Operand) -> None:
+def assign(frame: Emitter, owner: Operand, name: str, value: Operand) -> Operand:
     owner = frame.present(owner)
     if is_unknown(owner):
-        return
+        return owner
     if not isinstance(owner.value, Ref) or owner.value.site.cls in (list, dict):
         raise Refusal(f"{SUBJECT} cannot be assigned: keep it as an attribute of self")
     cls = owner.value.site.cls
@@ -218,6 +221,7 @@ def assign(frame: Emitter, owner: Operand, name: str, value: Operand) -> None:
         raise Refusal(f"{cls.__name__} has a __setattr__, which cannot be compiled")
     else:
         storing.write(frame, owner, name, value)
+    return literal(None)
 
 
 def construct(
@@ -256,7 +260,7 @@ def _hasattr(frame: Emitter, owner: Operand, name: Operand) -> Operand:
     if hasattr(value.site.cls, key):
         return literal(True)
     held: Value = frame.read(value, key)
-    if isinstance(held, Maybe) and not held.is_unbound:
+    if isinstance(held, OneOf) or (isinstance(held, Maybe) and not held.is_unbound):
         raise Refusal(f"hasattr() cannot tell if {key} is set or None: set it to None in __init__")
     return storing.is_set(frame, frame.present(owner), key)
 

@@ -32,7 +32,7 @@ from bregbandit.compiling.inference.values import (
     is_none,
 )
 from bregbandit.compiling.library import is_array, is_number
-from bregbandit.compiling.rules import arithmetic, lists, members
+from bregbandit.compiling.rules import arithmetic, lists, members, text
 from bregbandit.core.jit.internals import ir
 
 _ARITHMETIC = {
@@ -66,6 +66,8 @@ def _binary(name: str, frame: Emitter, left: Operand, right: Operand, /) -> Oper
         is_none(x.value) or isinstance(x.value, Maybe) for x in (left, right)
     ):
         return frame.call(sequences.equal if name == "eq" else sequences.unequal, left, right)
+    if text.is_made_by(function, left):
+        return text.in_python(function, text.TEXT, frame, left, right)
     left, right = frame.present(left), frame.present(right)
     if any(map(_is_numpys, (left, right))) and not _repeats(name, left, right):
         left, right = (_as_array(frame, each) for each in (left, right))

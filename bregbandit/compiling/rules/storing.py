@@ -14,6 +14,7 @@ from bregbandit.compiling.inference.values import (
     Bound,
     Iterable,
     Maybe,
+    OneOf,
     Origin,
     Plain,
     Record,
@@ -55,7 +56,7 @@ def is_set(frame: Emitter, owner: Operand, name: str) -> Operand:
 def write(frame: Emitter, owner: Operand, name: str, operand: Operand) -> None:
     assert isinstance(owner.value, Ref)
     operand = storable(frame, operand)
-    frame.write(owner.value, name, operand.value)
+    operand = frame.cast(operand, frame.write(owner.value, name, operand.value))
     frame.primitive(state.setter(name), literal(None).value, owner, operand)
 
 
@@ -71,6 +72,8 @@ def storable(frame: Emitter, operand: Operand) -> Operand:
             return made
         case Tuple() if any(isinstance(item, (Record, Tuple, Bound)) for item in value.items):
             return frame.tuple([storable(frame, part) for part in frame.parts(operand)], value.cls)
+        case OneOf():
+            return frame.for_each(operand, lambda option: storable(frame, option))
         case Plain(type=types.RangeType()):
             return frame.call(list, operand)
         case Bound() if value.held == Tuple((Tuple(()), Tuple(()))):  # It captures nothing.
