@@ -20,7 +20,6 @@ SHARED_GENERATOR = (
     "self.rng = np.random.default_rng(seed), and draw from that"
 )
 _INSTEAD = {
-    "mean": "use np.mean",
     "setattr": "assign the attribute by its name",
 }
 _ONLY = {

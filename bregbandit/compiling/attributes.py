@@ -11,6 +11,7 @@ import logging
 import random
 import types
 import weakref
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -154,16 +155,11 @@ class Attributes:
         return ("plain", kind, isinstance(value, np.generic)), held
 
     def _function(self, value: Any, path: Path) -> tuple[Description, Any]:
-        owner = getattr(value, "__self__", None)
-        if inspect.isroutine(value) and not (
-            owner is None or isinstance(owner, (type, types.ModuleType))
-        ):
+        owner, function = getattr(value, "__self__", None), getattr(value, "__func__", None)
+        is_bound = owner is not None and not isinstance(owner, (type, types.ModuleType))
+        if is_bound and inspect.isroutine(value):
             description, held = self._describe(owner, (*path, "self"))
-            function = (
-                value.__func__
-                if is_users_code(getattr(value, "__func__", None))
-                else value.__name__
-            )
+            function = function if is_users_code(function) else value.__name__
             if description[0] == "static" and isinstance(function, str):
                 return ("static", getattr(description[1], function)), None
             self.code += [function]
@@ -176,7 +172,7 @@ class Attributes:
             description, held = self._describe((captured, value.__defaults__ or ()), path)
             self.code += [function]
             return ("closure", function, description), held
-        if not (inspect.isroutine(value) or inspect.isclass(value)) and not type(value).__hash__:
+        if not isinstance(value, Hashable):
             return ("unusable", f"a {type(value).__name__}: use a function"), None
         self.code += [value]
         return ("static", value), None
@@ -188,7 +184,7 @@ class Attributes:
             self._list(node)
             return node
         is_record = cls is dict and self._has_written_keys(value)
-        stand_in = dict if is_record else CONTAINERS.get(cls, cls)
+        stand_in: Any = dict if is_record else CONTAINERS.get(cls, cls)
         node = self._nodes[id(value)] = Node(path, stand_in, value, {})
         if is_record:
             self._fill(node, value)

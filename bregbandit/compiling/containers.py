@@ -145,6 +145,10 @@ class Dict(_Keys):
         return self.__class__(self)
 
 
+def from_keys(keys: Any, value: Any = None) -> Any:
+    return Dict([(key, value) for key in keys])
+
+
 class DefaultDict(Dict):
     python = collections.defaultdict
 
@@ -179,6 +183,9 @@ class Counter(Dict):
     def update(self, source: Any) -> None:
         for key in source:
             self[key] += source[key] if isinstance(source, dict) else 1
+
+    def most_common(self, n: Any = None) -> Any:
+        return sorted(self.items(), key=lambda pair: pair[1], reverse=True)[:n]
 
 
 class Set(_Keys):
@@ -238,10 +245,19 @@ class Set(_Keys):
         self._has_order = self._is_rising = True
 
     def copy(self) -> Any:
-        return Set(self)
+        return Set(self._keys)
 
     def __sub__(self, other: Any) -> Any:
-        return Set([key for key in self if key not in other])
+        return Set([key for key in self._keys if key not in other])
+
+    def __and__(self, other: Any) -> Any:
+        return Set([key for key in self._keys if key in other])
+
+    def __or__(self, other: Any) -> Any:
+        return Set(self._keys + other._keys)
+
+    def __eq__(self, other: Any) -> bool:
+        return len(self) == len(other) and not self - other
 
 
 class Deque:

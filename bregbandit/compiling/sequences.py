@@ -246,6 +246,55 @@ def compensated_total(items: Any, start: Any) -> Any:
     return start + lost if lost and math.isfinite(lost) else start
 
 
+def product(items: Any, start: Any = 1) -> Any:
+    for item in items:
+        start = start * item
+    return start
+
+
+def reduced(function: Any, items: Any, initial: Any = _Absent) -> Any:
+    values = list(items)
+    result = values.pop(0) if initial is _Absent else initial
+    for item in values:
+        result = function(result, item)
+    return result
+
+
+def mean(items: Any) -> Any:
+    values = list(items)
+    if not values:
+        raise NeedsPython("the mean of no numbers is taken")
+    return sum(values) / len(values)
+
+
+def running_totals(items: Any) -> Any:
+    totals = list(items)
+    for i in range(1, len(totals)):
+        totals[i] = totals[i - 1] + totals[i]
+    return totals
+
+
+def place_in(goes_before: Any, items: Any, item: Any) -> int:
+    """`bisect`, by halving."""
+    low, high = 0, len(items)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if goes_before(item, items[middle]) else (middle + 1, high)
+    return low
+
+
+def nested_lists(array: Any) -> Any:
+    """`tolist`."""
+    if array.ndim == 1:
+        return [entry.item() for entry in array]
+    return [nested_lists(row) for row in array] if array.ndim else array.item()
+
+
+def concatenated(arrays: Any) -> Any:
+    """For a list of any length. Numba's takes only a tuple."""
+    return np.array([row for array in arrays for row in array])
+
+
 def quotient_and_rest(first: Any, second: Any) -> Any:
     return first // second, first % second
 
@@ -269,9 +318,9 @@ def _copy_of_flat(value: Any) -> Any:
 
 
 def get(mapping: Any, key: Any, default: Any = None) -> Any:
-    if default is None and isinstance(mapping, dict) and key in mapping:
-        return mapping[key]
-    return given(mapping[key]) if key in mapping else default
+    if key not in mapping:
+        return default
+    return mapping[key] if default is None else given(mapping[key])
 
 
 def attribute_or(owner: Any, name: str, default: Any) -> Any:

@@ -5,6 +5,7 @@ address, one at a time, so whatever was shared on one side is shared on the othe
 """
 
 import functools
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -295,13 +296,15 @@ class Transfer:
         for kernel, original in self._held.kernels.values():
             if type(kernel) in KERNELS.values():
                 write_back(kernel, original)
-        self._originals, self._restored = dict(self._addresses.values()), {}
+        self._originals = dict(self._addresses.values())
+        self._restored: dict[int, Any] = {}
         return self._node(0, self.address)
 
     def _node(self, place: int, address: int) -> Any:
         if address in self._restored:
             return self._restored[address]
-        site, made = self._layout.sites[place], self._originals.get(address)
+        site = self._layout.sites[place]
+        made: Any = self._originals.get(address)
         cls, values = self._object(site.cls), self._function(f"read{place}")(address)
         is_new = made is None
         if cls is list:
@@ -326,7 +329,7 @@ class Transfer:
         if address not in self._restored:
             return self._restored.setdefault(address, cls.restore(made, parts))
         for name in parts if is_new else site.assigned & parts.keys():
-            (dict.__setitem__ if cls is dict else object.__setattr__)(made, name, parts[name])
+            (operator.setitem if cls is dict else object.__setattr__)(made, name, parts[name])  # type: ignore[operator]
         return made
 
     def _value(self, form: Form, value: Any) -> Any:

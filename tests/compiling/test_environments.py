@@ -389,7 +389,7 @@ def env_with(tmp_path):
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
-        ("self.history.append(1)", "self.history is a list"),
+        ("self.history.popitem()", "self.history.popitem is not available"),
         ("self.action_space.sample()", "a compiled space has only"),
         ("self.close()", "cannot be compiled: call it in __init__ or reset"),
         ("other = info; other['a'] = 1", "a dict that has another name"),

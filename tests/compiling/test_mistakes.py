@@ -1,25 +1,27 @@
+import re
 import sys
 
 import numpy as np
 import pytest
 
 import bregbandit as bb
+from bregbandit.core.jit.calls import Callee
 from bregbandit.core.usercode import load
 from bregbandit.envs import KArmedBandit
 
 ENV = KArmedBandit(bb.Bernoulli(), [0.3, 0.5], horizon=1000)
-SOURCE = """import math, random
+SOURCE = """import io, math
 import numpy as np
 import bregbandit as bb
-
+LOG, GENERATOR = [], np.random.default_rng(0)
 def helper(x):
-    return {{1: 2}}.popitem().nothing
-
+    return x.nothing
 @bb.compiled
 class A:
+    shared = []
     def __init__(self, n_arms, family, seed):
-        self.x, self.t, self.family, self.history = np.zeros(n_arms), 0, family, []
-        self.rng = np.random.default_rng(seed)
+        self.x, self.t, self.family, self.file = np.zeros(n_arms), 0, family, io.StringIO()
+        self.rng, self.whole = np.random.default_rng(seed), np.zeros(2, int)
 
     def update(self, arm, reward):
         self.t += 1
@@ -33,8 +35,8 @@ class A:
 @pytest.fixture
 def agent_with(tmp_path):
     def write(line):
-        (tmp_path / "a.py").write_text(SOURCE.format(line))
-        return f"{tmp_path / 'a.py'}:A"
+        (tmp_path / "generator_a.py").write_text(SOURCE.format(line))
+        return f"{tmp_path / 'generator_a.py'}:A"
 
     return write
 
@@ -42,21 +44,19 @@ def agent_with(tmp_path):
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
-        ("self.history.append(1)", "self.history is a list: use a NumPy array"),
-        ("np.random.beta(1, 1)", "self.rng = np.random.default_rng(seed)"),
-        ("random.random()", "self.rng = np.random.default_rng(seed)"),
-        ("np.einsum('i,i', self.x, self.x)", "((X @ A) * X).sum(axis=1)"),
-        ("max(range(2), key=lambda a: self.x[a])", "np.argmax"),
-        ("sum(x for x in self.x)", "put it in []"),
-        ("self.rng.zipf(2)", "a compiled Generator has no zipf()"),
+        ("self.file.write('a')", "self.file is a StringIO: in __init__, copy what you need"),
+        ("GENERATOR.random()", "self.rng = np.random.default_rng(seed)"),
+        ("np.random.default_rng(1)", "make it in __init__, from the seed"),
+        ("np.fft.fft(self.x)", "np.fft.fft"),
+        ("self.whole *= 0.9", "cannot store the float64 result in an array of int64"),
+        ("self.rng.zipf(2)", "self.rng.zipf is not available"),
+        ("LOG.append(1)", "a global or a default cannot be changed"),
+        ("self.shared.append(1)", "shared by all runs"),
         ("self.family.sample(0.5)", "pass seed=self.rng"),
-        ("self.x = 0.0", "self.x holds a 1-d float array, and is given float"),
         ("self.x[0.5]", "an index must be an int"),
         ("print(self.y)", "self.y is never given a value"),
         ("obs['features']", "observations have no features"),
-        ("hasattr(self, 'y')", "set the attribute to None in __init__"),
         ("self.x.flat[9]", "could reach outside the array"),
-        ("counts = [0, 0]; counts[self.t] += 0.5", "a list of ints cannot take a float"),
         ("print(missing)", "missing is not defined"),
         ("import os", "move it to the top of the file"),
         ("self.select(obs)", "calls itself"),
@@ -72,6 +72,24 @@ def test_what_cannot_be_compiled_is_refused_with_its_line(agent_with, tmp_path, 
     assert advice in reason
     assert len(reason) < 200
     assert not (tmp_path / "out").exists()
+
+
+def test_one_refusal_lists_every_obstacle_and_compiles_nothing(agent_with, monkeypatch):
+    lines = [
+        "import os",
+        "y = np.abs(self.x) + self.never",
+        "self.x[0.5] + self.rng.beta(1, 1)",
+        "self.whole *= 0.9",
+        "[helper(t) for t in range(self.t) if np.linalg.det(np.eye(2)) > self.file.tell()]",
+    ]
+    translated, translate = [], Callee.translate
+    monkeypatch.setattr(
+        Callee, "translate", lambda *x, **y: translated.append(x[0]) or translate(*x, **y)
+    )
+    with pytest.raises(bb.InputError, match="A cannot be compiled, for 6 reasons") as caught:
+        bb.run(ENV, agent_with("\n        ".join(lines)))
+    assert re.findall(r"line (\d+)", str(caught.value)) == ["6", "18", "19", "20", "21", "22"]
+    assert {each.function.__module__ for each in translated} <= {"bregbandit.compiling.agent"}
 
 
 def test_a_helpers_own_line_is_named_and_the_command_exits_with_two(agent_with, invoke):

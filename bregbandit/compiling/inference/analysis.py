@@ -63,7 +63,8 @@ class Analysis:
 def analyse(attributes: Attributes, exports: Mapping[str, Export]) -> Analysis:
     """It ends early if an export that is not optional has an obstacle."""
     sources: dict[Any, Any] = {}
-    wanted, left_out = dict(exports), {}
+    wanted = dict(exports)
+    left_out: dict[str, list[Obstacle]] = {}
     with ConfigStack().enter(ArrayCallee(print).flags()):  # Numba's own caches go by the flags.
         for is_quick in (True, False):
             while True:
@@ -139,7 +140,7 @@ def _sites(attributes: Attributes) -> dict[Path, Site]:
                 raise _Unusable(reason)
         return UNBOUND
 
-    found = []
+    found: list[tuple[Path, str, Value | str]] = []
     for path, name, description in attributes.facts:
         try:
             found.append((path, name, value_of(description)))
@@ -164,5 +165,9 @@ def _sites(attributes: Attributes) -> dict[Path, Site]:
 
 def _written(path: Path, name: str) -> str:
     """Such as `self.arms[...].model`."""
-    parts = (part for part in (*path, name) if part not in ("_keys", "_values", "_items") and part[0] != "<")
+    parts = (
+        part
+        for part in (*path, name)
+        if part not in ("_keys", "_values", "_items") and part[0] != "<"
+    )
     return "self" + "".join("[...]" if p == ITEM or p.isdigit() else f".{p}" for p in parts)

@@ -39,7 +39,7 @@ from bregbandit.compiling.inference.values import (
     varying,
     words,
 )
-from bregbandit.compiling.library import present
+from bregbandit.compiling.library import is_array, present
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit.calls import CALLEES, Callee
 from bregbandit.core.jit.internals import NumbaError, TypingError, cpu_target, eh, ir
@@ -347,6 +347,12 @@ class Emitter(ABC):
             raise Refusal(slot.obstacle)
         self._use(slot)
         slot.is_assigned = True
+        if (
+            value is UNKNOWN
+            and self.program.is_recovering
+            and is_array(getattr(slot.value, "kind", None))
+        ):
+            return value  # Otherwise `self.x *= y` would hide its own fault.
         slot.stored.pop(None, None)  # The guess for a list that seemed to stay empty.
         slot.stored[self.own(("store", name), object)] = value = varying(value)
         before = slot.value

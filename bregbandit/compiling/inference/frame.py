@@ -8,6 +8,7 @@ import operator
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from types import CodeType
 from typing import Any
 
 from numba import types
@@ -59,13 +60,17 @@ class Frame(Emitter):
             raise Refusal(f"{function.__name__}() calls itself: write a loop")
         key = code, id(function.__globals__)
         if key not in program.sources:
-            program.sources[key] = _read(function)
+            program.sources[key] = _read(function, self._boxed(code))
         self.source: Source = program.sources[key]
         self.is_users = is_users_code(function) and not is_installed(code.co_filename)
         self.obstacles: list[Obstacle] = []
         self._owned: dict[Any, Any] = {}
         self._arrivals: dict[str, dict[Any, Value]] = {}  # For each variable, by its source.
         self._settled: dict[str, Value] = {}
+
+    def _boxed(self, code: CodeType) -> set[str]:
+        around = (x for x in self._callers() if code in x.function.__code__.co_consts)
+        return next((frame.source.boxed & set(code.co_freevars) for frame in around), set())
 
     def _callers(self) -> list["Frame"]:
         return [self.caller, *self.caller._callers()] if self.caller else []
@@ -192,7 +197,7 @@ class Frame(Emitter):
 
     def _obstacle(self, error: Exception, statement: Any) -> Obstacle:
         reason = advice.reason(error)
-        value = getattr(statement, "value", None)
+        value: Any = getattr(statement, "value", None)
         subject = self.source.name_of(value.func if is_expression(value, "call") else value)
         if isinstance(statement, (ir.SetAttr, ir.SetItem)):
             subject = self.source.name_of(statement.target)
@@ -439,9 +444,9 @@ class Frame(Emitter):
         return whole
 
 
-def _read(function: Any) -> Source:
+def _read(function: Any, boxed: set[str]) -> Source:
     try:
-        return Source(function.__code__, function.__globals__)
+        return Source(function.__code__, function.__globals__, boxed)
     except Exception as error:  # On unusual code, Numba can fail in any way.
         raise Refusal(f"{function.__name__}() cannot be read: {advice.reason(error)}") from error
 

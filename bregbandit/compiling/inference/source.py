@@ -33,7 +33,6 @@ _REASONS = {
         ("STORE_GLOBAL", "DELETE_GLOBAL"),
         "a global cannot be changed: keep it as an attribute of self",
     ),
-    "STORE_DEREF": "a nonlocal variable cannot be changed: return its new value",
     "DELETE_ATTR": "an attribute cannot be deleted: set it to None",
     "UNPACK_EX": "a starred name cannot be assigned: take a slice",
     "LOAD_BUILD_CLASS": "a class cannot be defined here: move it to the top of the file",
@@ -61,6 +60,10 @@ def formatted(conversion: int, value: Any, spec: str = "") -> str:
     return format((str, repr, ascii)[conversion - 1](value) if conversion else value, spec)
 
 
+class Cell:
+    """It holds, as `value`, a variable that an inner function assigns to."""
+
+
 def blank(code: types.CodeType, scope: dict[str, Any]) -> Callable[..., Any]:
     """A function with nothing in its closure."""
     cells = tuple(types.CellType(None) for _ in code.co_freevars)
@@ -68,12 +71,15 @@ def blank(code: types.CodeType, scope: dict[str, Any]) -> Callable[..., Any]:
 
 
 class Source:
-    def __init__(self, code: types.CodeType, scope: dict[str, Any]):
+    """`boxed` names the variables that the function around it keeps in a `Cell`."""
+
+    def __init__(self, code: types.CodeType, scope: dict[str, Any], boxed: set[str]):
         self.function = blank(code, scope)
         self.identity = bytecode.FunctionIdentity.from_function(self.function)
         instructions = bytecode.ByteCode(self.identity)
         reader = _Reader(self.identity)
-        reader.replaced = _make_readable(instructions, code)
+        reader.replaced = _make_readable(instructions)
+        reader.boxed = self.boxed = boxed | _nonlocals(code)
         self._ir = reader.interpret(instructions)
         self._refresh()
         self._drop_with_and_del()
@@ -84,7 +90,7 @@ class Source:
         self._mark_unbound()
         self.blocks: dict[int, Any] = reconstruct_ssa(self._ir).blocks
         self._refresh()
-        self.order: list[int] = _in_order(self.blocks)
+        self.order: list[int] = in_order(self.blocks)
         self.is_generator = inspect.isgeneratorfunction(self.function)
 
     def definition(self, value: Any) -> Any:
@@ -127,7 +133,9 @@ class Source:
     def _drop_messages(self) -> None:
         """A run that fails is played again as Python, which makes the error's message."""
         for each in self._statements():
-            error = isinstance(each, (ir.Raise, ir.TryRaise)) and self.definition(each.exception)
+            error: Any = isinstance(each, (ir.Raise, ir.TryRaise)) and self.definition(
+                each.exception
+            )
             if is_expression(error, "call"):
                 texts = [x for x in error.args[:1] if isinstance(self.definition(x), ir.Const)]
                 dropped = [x for x in error.list_vars() if x not in (error.func, *texts)]
@@ -145,11 +153,9 @@ class Source:
 
     def _capture_when_used(self) -> None:
         """Make an inner function anew wherever it is used, since it sees variables as they are."""
-        inner = {
-            name: found[0]
-            for name, found in self._definitions.items()
-            if len(found) == 1 and is_expression(found[0], "make_function") and name[0] != "$"
-        }
+        named = ((name, found) for name, found in self._definitions.items() if name[0] != "$")
+        only = {name: self.definition(found[0]) for name, found in named if len(found) == 1}
+        inner = {name: x for name, x in only.items() if is_expression(x, "make_function")}
 
         def remade(user: Any, seen: set[str]) -> list[Any]:
             made = []
@@ -179,7 +185,7 @@ class Source:
     def _find_tables(self) -> None:
         """A dict becomes a `build_table` unless it is only ever used with written-out keys."""
         for each in self._statements():
-            value = getattr(each, "value", None)
+            value: Any = getattr(each, "value", None)
             if is_expression(value, "build_map"):
                 if not all(self._is_text(key) for key, _ in value.items):
                     value.op = "build_table"
@@ -227,8 +233,8 @@ class Source:
         def replace(old: Any) -> list[Any]:
             if isinstance(old, ir.SetItem) and self._is_text(old.index):
                 return assignment(with_item, old.target, old.loc, [old.index, old.value], ())
-            call = old.value if isinstance(old, ir.Assign) else None
-            method = self.definition(call.func) if is_expression(call, "call") else None
+            call: Any = old.value if isinstance(old, ir.Assign) else None
+            method: Any = self.definition(call.func) if is_expression(call, "call") else None
             if is_expression(method, "getattr") and method.attr == "update" and not call.vararg:
                 owner = method.value
                 if owner.name[0] != "$" or is_expression(self.definition(owner), "build_map"):
@@ -254,7 +260,7 @@ class Source:
             first.body.insert(0, ir.Assign(ir.Expr.undef(first.loc), variable, first.loc))
 
 
-def _in_order(blocks: dict[int, Any]) -> list[int]:
+def in_order(blocks: dict[int, Any]) -> list[int]:
     """Each block comes after those that lead to it, but for a loop's way back."""
     finished: list[int] = []
     seen = set()
@@ -270,8 +276,46 @@ def _in_order(blocks: dict[int, Any]) -> list[int]:
     return finished[::-1]
 
 
+def _nonlocals(code: types.CodeType) -> set[str]:
+    """The variables of outer functions that it, or a function inside it, assigns to."""
+    stored = {each.argval for each in dis.get_instructions(code) if each.opname == "STORE_DEREF"}
+    inner = (_nonlocals(each) for each in code.co_consts if isinstance(each, types.CodeType))
+    return (stored & set(code.co_freevars)).union(*inner)
+
+
 class _Reader(Interpreter):
     replaced: dict[int, Obstacle | int]
+
+    boxed: set[str]  # The variables that are kept in a `Cell`.
+
+    def init_first_block(self) -> None:
+        super().init_first_block()
+        for name in sorted(self.boxed & set(self.func_id.code.co_cellvars)):
+            maker = self.store(ir.Global("Cell", Cell, self.loc), f"$maker.{name}")
+            cell = self.store(ir.Expr.call(maker, (), (), self.loc), f"$cell.{name}")
+            if name in self.arg_names:
+                self.current_block.append(ir.SetAttr(cell, "value", self.get(name), self.loc))
+            self.store(cell, name)
+
+    def op_LOAD_DEREF(self, inst: Any, res: Any) -> None:
+        if self._name(inst) not in self.boxed:
+            return super().op_LOAD_DEREF(inst, res)
+        super().op_LOAD_DEREF(inst, f"{res}.cell")
+        self.store(ir.Expr.getattr(self.get(f"{res}.cell"), "value", self.loc), res)
+
+    def _name(self, inst: Any) -> str:
+        code = self.func_id.code
+        return list(dict.fromkeys((*code.co_varnames, *code.co_cellvars, *code.co_freevars)))[
+            inst.arg
+        ]
+
+    def op_STORE_DEREF(self, inst: Any, value: Any) -> None:
+        if self._name(inst) not in self.boxed:
+            return super().op_STORE_DEREF(inst, value)
+        super().op_LOAD_DEREF(inst, f"{value}.cell")
+        self.current_block.append(
+            ir.SetAttr(self.get(f"{value}.cell"), "value", self.get(value), self.loc)
+        )
 
     def get(self, name: str) -> Any:
         """In a loop, a variable may be read above the line that assigns it."""
@@ -297,6 +341,9 @@ class _Reader(Interpreter):
         self.store(ir.Expr.getattr(self.get(target), "update", self.loc), updatevar)
         self.store(ir.Expr.call(self.get(updatevar), (self.get(value),), (), self.loc), res)
 
+    def _remove_unused_temporaries(self) -> None:
+        """Numba's loses the value of `(x := ...)`."""
+
     def _legalize_exception_vars(self) -> None:
         """Numba refuses `except ... as error`. Here, only a use of `error` is."""
 
@@ -305,29 +352,26 @@ class _Reader(Interpreter):
         return super().post_process(wanted, function)
 
 
-def _make_readable(instructions: Any, code: types.CodeType) -> dict[int, Obstacle | int]:
+def _make_readable(instructions: Any) -> dict[int, Obstacle | int]:
     """Replace what Numba cannot read by a `BUILD_TUPLE`, so that it reads the rest.
 
     Return what each stands for, by its offset: an obstacle, or the conversion of an f-string's field.
     """
     replaced: dict[int, Obstacle | int] = {}
-    nonlocals = {
-        x.arg
-        for x in dis.get_instructions(code)
-        if x.argval in code.co_freevars and x.opname == "STORE_DEREF"
-    }
     for each in list(instructions):
         name = each.opname
         is_known = hasattr(TraceRunner, f"op_{name}") and name != "DELETE_ATTR"
         if name == "DICT_MERGE":
             _become(each, "DICT_UPDATE", each.arg)
+        elif name == "LOAD_COMMON_CONSTANT" and each.arg >= 2:
+            _become(each, "BUILD_TUPLE", 0)  # Python 3.14 then calls `any`, and skips its own copy.
         elif name == "LOAD_SUPER_ATTR":  # Since Python 3.12. It becomes `(super, cls, self).name`.
             _follow(instructions, each, "LOAD_ATTR", each.arg >> 2 << 1 | each.arg & 1)
             _become(each, "BUILD_TUPLE", 3)
         elif name.startswith("FORMAT_") or name == "CONVERT_VALUE":
             replaced[each.offset] = each.arg & 3 if name.endswith("_VALUE") else 0
             _become(each, "BUILD_TUPLE", 1 - dis.stack_effect(each.opcode, each.arg))
-        elif not (is_known or each.is_jump) or (name == "STORE_DEREF" and each.arg in nonlocals):
+        elif not (is_known or each.is_jump):
             replaced[each.offset] = Obstacle(_REASONS.get(name, UNSUPPORTED))
             effect = dis.stack_effect(each.opcode, each.arg)
             if name.startswith(("STORE_", "DELETE_")):

@@ -6,7 +6,7 @@ from typing import Any
 
 from bregbandit.compiling import advice
 from bregbandit.compiling.inference.emitter import Emitter
-from bregbandit.compiling.inference.source import Source
+from bregbandit.compiling.inference.source import Source, in_order
 from bregbandit.compiling.inference.values import Value
 from bregbandit.compiling.library import ArrayCallee
 from bregbandit.core.jit.calls import Callee, Translation, pipeline_of
@@ -74,7 +74,8 @@ def _as_text(statement: Any) -> Any:
 def _copied(blocks: dict[int, Any]) -> dict[int, Any]:
     """Numba edits what it is given, and may be given it again with other types."""
     copies = {}
-    for label, block in blocks.items():
+    for label in in_order(blocks):
+        block = blocks[label]
         made = copies[label] = ir.Block(block.scope, block.loc)
         made.body = list(map(copy.copy, block.body))
     return copies

@@ -1,9 +1,13 @@
 """Python's built-in functions. Those that loop are written out in `sequences`."""
 
+import bisect
 import collections
 import copy
 import functools
+import itertools
+import math
 import operator
+import statistics
 import sys
 from typing import Any
 
@@ -16,6 +20,7 @@ from bregbandit.compiling.inference.emitter import (
     RULES,
     CannotTake,
     Emitter,
+    NotYetKnown,
     Operand,
     is_unknown,
     literal,
@@ -25,6 +30,7 @@ from bregbandit.compiling.inference.values import (
     NONE,
     VARIES,
     Generator,
+    Iterable,
     Maybe,
     Plain,
     Static,
@@ -35,6 +41,12 @@ from bregbandit.compiling.library import ARRAY_METHODS, is_array, is_number
 from bregbandit.compiling.rules import calls, lists, members, storing
 
 _WRITTEN_OUT = {
+    math.prod: sequences.product,
+    itertools.accumulate: sequences.running_totals,
+    statistics.mean: sequences.mean,
+    statistics.fmean: sequences.mean,
+    dict.fromkeys: containers.from_keys,
+    functools.reduce: sequences.reduced,
     list: sequences.list_of,
     reversed: sequences.backwards,
     filter: sequences.filtered,
@@ -86,6 +98,44 @@ RULES[max] = functools.partial(_extreme, operator.gt)
 RULES[min] = functools.partial(_extreme, operator.lt)
 
 
+def _bisect(goes_before: Any, frame: Emitter, items: Operand, item: Operand, /) -> Operand:
+    return frame.call(sequences.place_in, Operand(Static(goes_before)), items, item)
+
+
+RULES[bisect.bisect_left] = functools.partial(_bisect, operator.le)
+RULES[bisect.bisect_right] = functools.partial(_bisect, operator.lt)
+
+
+def _join_arrays(
+    function: Any, frame: Emitter, arrays: Operand, /, *others: Operand, **named: Operand
+) -> Operand:
+    """Numba takes only a tuple of arrays, whose length it knows."""
+    if class_of(arrays.value) is None or arrays.parts is not None or others or named:
+        return calls.call_library(frame, function, [arrays, *others], named)
+    item = lists.item_of(frame, lists.iterable(frame, arrays))
+    if item is None:
+        raise NotYetKnown
+    is_flat = getattr(item.kind, "ndim", 1) == 1
+    if function is np.stack or (function is np.vstack and is_flat):
+        return frame.call(np.array, arrays)
+    if function is np.hstack and not is_flat:
+        raise CannotTake([arrays])
+    return frame.call(sequences.concatenated, arrays)
+
+
+RULES.update(
+    {
+        f: functools.partial(_join_arrays, f)
+        for f in (np.concatenate, np.stack, np.vstack, np.hstack)
+    }
+)
+
+
+@rule(iter)
+def _iter(frame: Emitter, items: Operand) -> Operand:
+    return lists.iterator(frame, items, False)
+
+
 @rule(sorted)
 def _sorted(frame: Emitter, items: Operand, **named: Operand) -> Operand:
     items = _in_any_order(frame, items, named.get("key", literal(None)))
@@ -118,8 +168,8 @@ def _first_that(frame: Emitter, is_sought: Operand, items: Operand) -> Operand:
 
 @rule(next)
 def _next(frame: Emitter, items: Operand, *default: Operand) -> Operand:
-    if not (isinstance(items.value, Generator) or is_unknown(items)):
-        raise Refusal("next() takes only a generator expression")
+    if not (isinstance(items.value, (Generator, Iterable)) or is_unknown(items)):
+        raise CannotTake([items])
     return frame.call(sequences.first, items, *default)
 
 

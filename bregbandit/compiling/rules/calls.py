@@ -3,7 +3,7 @@
 import inspect
 import operator
 import random
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,7 @@ def _call_function(
         given = [dicts.by_value(frame, each) for each in operands]
         return frame.native(function, given)
     function = getattr(function, "py_func", function)  # One that the user has given to Numba.
-    if not (callable(function) and type(function).__hash__):
+    if not (callable(function) and isinstance(function, Hashable)):
         raise Refusal(f"{SUBJECT} cannot be called")
     if function in RULES:
         try:

@@ -131,6 +131,8 @@ def member(frame: Emitter, owner: Operand, name: str) -> Operand:
             return _of_object(frame, owner, value, name)
         case Plain(type=types.UnicodeType()) if name == "format":
             return _bound(frame, str.format, owner)
+        case Plain(type=types.Array()) if name == "tolist":
+            return _bound(frame, sequences.nested_lists, owner)
         case Plain():
             return _of_plain(frame, owner, value, name)
     if is_unknown(owner):

@@ -1,6 +1,7 @@
 """Operators on anything but numbers and arrays, and the truth of a value."""
 
 import functools
+import inspect
 import operator
 from typing import Any
 
@@ -34,6 +35,7 @@ from bregbandit.compiling.inference.values import (
 from bregbandit.compiling.library import is_array, is_number
 from bregbandit.compiling.rules import arithmetic, lists, members, text
 from bregbandit.core.jit.internals import ir
+from bregbandit.core.sources import is_users_code
 
 _ARITHMETIC = {
     "add": "+",
@@ -51,6 +53,7 @@ _ARITHMETIC = {
     "rshift": ">>",
 }
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
+_REFLECTED = {"lt": "gt", "gt": "lt", "le": "ge", "ge": "le", "eq": "eq", "ne": "ne"}
 SYMBOLS = {getattr(operator, f"__{n}__"): text for n, text in (_ARITHMETIC | _COMPARISONS).items()}
 SYMBOLS |= {getattr(operator, f"i{name}"): f"{text}=" for name, text in _ARITHMETIC.items()}
 
@@ -59,9 +62,10 @@ def _binary(name: str, frame: Emitter, left: Operand, right: Operand, /) -> Oper
     function = getattr(operator, f"__{name}__")
     if is_unknown(left, right):
         return Operand(UNKNOWN)
-    if name in _COMPARISONS and VARIES is not left.constant and VARIES is not right.constant:
-        if name in ("eq", "ne") or (is_number(left.kind) and is_number(right.kind)):
-            return literal(function(left.constant, right.constant))
+    is_ordered = name in _COMPARISONS and is_number(left.kind) and is_number(right.kind)
+    is_known = left.constant is not VARIES and right.constant is not VARIES
+    if is_known and (is_ordered or name in ("eq", "ne")):
+        return literal(function(left.constant, right.constant))
     if name in ("eq", "ne") and any(
         is_none(x.value) or isinstance(x.value, Maybe) for x in (left, right)
     ):
@@ -77,12 +81,14 @@ def _binary(name: str, frame: Emitter, left: Operand, right: Operand, /) -> Oper
         return arithmetic.binary(frame, function, left, right)
     if list in (class_of(left.value), class_of(right.value)):
         return _of_lists(frame, name, left, right)
-    for owner, other, method in ((left, right, f"__{name}__"), (right, left, f"__r{name}__")):
-        if callable(getattr(getattr(class_of(owner.value), method, None), "__get__", None)):
-            if getattr(class_of(owner.value), method) is not getattr(object, method, None):
-                return frame.call(members.member(frame, owner, method), other)
-    if class_of(left.value) and name in ("eq", "ne"):
-        return frame.call(operator.is_ if name == "eq" else operator.is_not, left, right)
+    reflected = _REFLECTED.get(name, f"r{name}")
+    for owner, other, method in ((left, right, f"__{name}__"), (right, left, f"__{reflected}__")):
+        if inspect.isfunction(getattr(class_of(owner.value), method, None)):
+            return frame.call(members.member(frame, owner, method), other)
+    if class_of(left.value) and name == "ne":
+        return _not(frame, frame.call(operator.eq, left, right))
+    if name == "eq" and is_users_code(class_of(left.value)):
+        return _is(frame, left, right)
     if name == "add" and isinstance(left.value, Tuple) and isinstance(right.value, Tuple):
         return frame.tuple([*frame.parts(left), *frame.parts(right)])
     if not all(isinstance(each.value, (Plain, Tuple)) for each in (left, right)):
@@ -179,7 +185,7 @@ def _is(frame: Emitter, left: Operand, right: Operand) -> Operand:
         return literal(False)
     if left.kind == types.boolean and left.value.origin is not Origin.EITHER:  # type: ignore[attr-defined]
         return frame.call(operator.eq, left, right) if not _is_numpys(left) else literal(False)
-    if is_array(left.kind):
+    if isinstance(left.value, Plain) and isinstance(right.value, Plain):
         return frame.native(operator.is_, [left, right])
     raise CannotTake([left, right])
 

@@ -102,6 +102,8 @@ def classes_of(value: Value) -> list[type]:
             return [dict]
         case Static():
             return [type(value.constant)]
+        case Iterable() | Bound():
+            return [object]
         case Plain(type=types.Number() | types.Boolean()):
             dtype = np.dtype(str(value.kind))
             both = {Origin.PYTHON: type(dtype.type(0).item()), Origin.NUMPY: dtype.type}

@@ -87,6 +87,7 @@ def is_made_by(operation: Any, left: Operand) -> bool:
     return left.kind == TEXT.kind and operation in (operator.add, operator.mod, operator.mul)
 
 
+_function: Any
 for _function in (str, repr, format, formatted, str.format):
     RULES[_function] = functools.partial(in_python, _function, TEXT)
 for _function in (print, warnings.warn):
