@@ -60,7 +60,7 @@ def agent_with(tmp_path):
         ("print(missing)", "missing is not defined"),
         ("import os", "move it to the top of the file"),
         ("self.select(obs)", "calls itself"),
-        ("with open('f'): pass", "only `with np.errstate(...)`"),
+        ("with self.x: pass", "only `with np.errstate(...)`"),
     ],
 )
 def test_what_cannot_be_compiled_is_refused_with_its_line(agent_with, tmp_path, line, advice):

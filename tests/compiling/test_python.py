@@ -4,6 +4,7 @@ import collections
 import copy
 import dataclasses
 import functools
+import gc
 import logging
 import math
 import operator
@@ -332,6 +333,7 @@ def test_lists_and_objects_are_let_go_of():
     def growth(runs):
         tracemalloc.start()  # It sees Numba's memory too.
         bb.run(ENV, fast, runs=runs, jobs=1, checkpoints=[ENV.horizon])
+        gc.collect()
         held = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
         return held
