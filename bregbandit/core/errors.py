@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_NOT_USERS = os.path.dirname(os.path.dirname(__file__)), "<string>", contextlib.__file__
 _doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
@@ -70,7 +70,7 @@ def notify(message: str) -> None:
     """Warn from the user's own line, however deep in the package the cause was found."""
     frame = sys._getframe()
     level = 1
-    while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
+    while frame.f_back and frame.f_code.co_filename.startswith(_NOT_USERS):
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, AssumptionWarning, stacklevel=level)

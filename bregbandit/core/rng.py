@@ -36,6 +36,13 @@ def derive_seed(*parts: object) -> int:
     return int.from_bytes(digest, "little") >> 1
 
 
+def derive_seeds(seed: int, name: str, numbers: range, owner: str) -> list[int]:
+    """`derive_seed(seed, name, number, owner)` for each number, in a third of the time."""
+    head, tail = f"({seed!r}, {name!r}, ", f", {owner!r})"
+    hashes = [hashlib.blake2b(f"{head}{n}{tail}".encode(), digest_size=8).digest() for n in numbers]
+    return (np.frombuffer(b"".join(hashes), "<u8") >> U(1)).tolist()
+
+
 def resolve_seed(seed: int | None) -> int:
     """A user's seed as 63 bits; None asks the operating system."""
     if seed is None:

@@ -140,7 +140,8 @@ class Results:
             raise InputError(
                 f"run {run} was tilted, so your own loop cannot repeat it: use log_steps=True"
             )
-        return run_seeds(settings["seed"], name, run, tails)
+        (pair,) = run_seeds(settings["seed"], name, range(run, run + 1), tails).tolist()
+        return pair[0], pair[1]
 
     def ratios(
         self, baseline: str | None = None, level: float = 0.95, *, metric: str | None = None

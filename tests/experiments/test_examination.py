@@ -20,6 +20,7 @@ from bregbandit.experiments.engine import runner
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 ENV = bb.envs.KArmedBandit("bernoulli", [0.2, 0.5, 0.8], 300)
+LOG = pd.DataFrame(np.random.default_rng(0).integers([3, 2], size=(150, 2)), columns=["a", "r"])
 
 
 def outcome(env, agents, runs=4, **options):
@@ -140,6 +141,15 @@ def test_a_leak_is_still_told_once_the_agent_has_nothing_left_to_learn():
 
     for _ in range(2):
         assert "Learnt.table" in outcome(ENV, Learnt)[0].doubts[0]
+
+
+def test_a_leak_voids_the_bounds_of_a_replay():
+    class Learnt(InTheClass):
+        table = np.zeros((2, 3))
+
+    with pytest.warns(bb.AssumptionWarning, match="Learnt.table"):
+        table = bb.replay(LOG, [Learnt, Greedy], "a", "r", runs=2)
+    assert np.isinf(table["upper"]).tolist() == [True, False]
 
 
 class Harmless(Greedy):
@@ -278,7 +288,7 @@ def faulty(fault, at, kind=Compiled):
     [
         (1, 7, 300, "at step 7 of run 0 it chose arm"),
         (1, 250, 300, "at step 250 of run 0 it chose arm"),
-        (1, 1000, 10_000, "at step 4,981 of run 0 it chose arm"),
+        (1, 1000, 10_000, "at step 4,991 of run 0 it chose arm"),
         (1, 10_000, 10_000, "at step 10,000 of run 0 it chose arm"),
         (2, 9990, 10_000, "the agent's self.totals[1] was"),
         (3, 7, 300, "Rounding may have settled"),
@@ -326,11 +336,10 @@ def test_where_python_raises_too_its_error_counts():
 
 
 def test_a_replay_falls_back_too():
-    log = pd.DataFrame(np.random.default_rng(0).integers([3, 2], size=(150, 2)), columns=["a", "r"])
     with pytest.warns(bb.AssumptionWarning, match="At step 9 .* too large") as caught:
-        fallen = bb.replay(log, faulty(4, 9), "a", "r", runs=2)
+        fallen = bb.replay(LOG, faulty(4, 9), "a", "r", runs=2)
     assert len(caught) == 1
-    assert fallen.equals(bb.replay(log, faulty(4, 9, Faulty), "a", "r", runs=2))
+    assert fallen.equals(bb.replay(LOG, faulty(4, 9, Faulty), "a", "r", runs=2))
 
 
 @bb.compiled
@@ -351,7 +360,7 @@ class FaultyCoins(Coins):
 def test_the_same_holds_for_an_environment():
     found = [outcome(FaultyCoins(fault), Greedy, 2, horizon=1000) for fault in range(4)]
     assert not found[0][1]
-    assert "at step 961 of run 0 the reward was" in found[1][0].doubts[0]
+    assert "at step 981 of run 0 the reward was" in found[1][0].doubts[0]
     assert "the environment's self.drift was" in found[2][0].doubts[0]
     assert "played as Python" in found[3][1][0]
     assert found[3][0].runs().equals(found[0][0].runs())

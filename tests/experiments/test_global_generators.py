@@ -1,7 +1,10 @@
 """Code that draws from `np.random` and `random` repeats, and leaves the caller's states alone."""
 
 # ruff: noqa: NPY002
+import contextlib
+import itertools
 import random
+import sys
 import threading
 from random import gauss
 
@@ -15,6 +18,7 @@ from support import hand_loop
 
 import bregbandit as bb
 from bregbandit.core import usercode
+from bregbandit.core.rng import derive_seed
 from bregbandit.core.usercode import GlobalGenerators, generator_memory
 from bregbandit.experiments.engine import backends
 
@@ -231,6 +235,11 @@ class LegacyNoise(Noise):
         return 0, np.random.normal(), False, False, {"regret": 0.0}
 
 
+def test_seeds_are_the_released_ones():
+    results = bb.run({"it's": ENV}, Steady, runs=11, seed=5)
+    assert results.seeds(10) == tuple(derive_seed(5, "it's", 10, x) for x in ("env", "agent"))
+
+
 def test_code_that_takes_only_short_seeds_is_given_them():
     results = bb.run(LegacyNoise(), Legacy, runs=2, log_steps=True)
     for_env, for_agent = (np.random.RandomState(seed % 2**32) for seed in results.seeds(1))
@@ -276,6 +285,37 @@ def test_another_bit_generator_stays_with_whoever_set_it():
         assert expected.equals(steps(Noise(), Modern))
         assert np.random.get_bit_generator() is mine
         assert mine.random_raw() == np.random.SFC64(0).random_raw()
+
+
+def test_ctrl_c_at_any_line_of_a_change_leaves_the_callers_states():
+    def interrupt(frame, event, argument):
+        if frame.f_code.co_name not in ("_install", "_save", "_load"):
+            return None
+        if event == "line" and next(lines) == at:
+            raise KeyboardInterrupt
+        return interrupt
+
+    before, tracer = states(), sys.gettrace()
+    for at in itertools.count():
+        lines, agents, envs = itertools.count(), GlobalGenerators(1), GlobalGenerators(2)
+        sys.settrace(interrupt)
+        with contextlib.suppress(KeyboardInterrupt):
+            agents.call(envs.call, draw)
+        sys.settrace(tracer)
+        assert states() == before
+        if next(lines) <= at:
+            break
+    assert at > 20
+
+
+def test_an_agent_may_run_an_experiment_of_its_own(monkeypatch):
+    monkeypatch.setattr(backends, "ThreadPool", None)  # Its threads would wait for ever.
+
+    def tuned():
+        bb.run(ENV, "uniform", runs=2, jobs=2)
+        return Steady()
+
+    bb.run(ENV, tuned, runs=1, jobs=1)
 
 
 def test_threads_take_turns():

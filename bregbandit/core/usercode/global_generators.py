@@ -30,15 +30,22 @@ class DrawnTooSoonError(Exception):
     """Something drew from generators whose seeding was put off. Its run must start again."""
 
 
+class _NoSeed(np.random.bit_generator.ISeedSequence):
+    """NumPy's own is slow, and the state that it gives would be replaced at once."""
+
+    def generate_state(self, n_words: int, dtype: Any = None) -> Any:
+        return [1] * n_words
+
+
 class GlobalGenerators:
     """What `np.random` and `random` hold for one `owner`, such as the agent of a run.
 
-    Making one is slow, so it is kept from run to run, and seeded again.
+    It is kept from run to run, and seeded again.
     """
 
     def __init__(self, seed: int = 0, owner: str = "agent"):
         self._owner, self._seed = owner, seed
-        self._bits = self._twister = np.random.MT19937(0)
+        self._bits = self._twister = np.random.MT19937(_NoSeed())  # type: ignore[arg-type]
         self._numpy = np.random.RandomState(self._bits)
         self._python: Any = random.Random(0)
         self._bits_memory = memory.of_bits(self._bits)
@@ -143,7 +150,8 @@ class GlobalGenerators:
             self._bits, self._bits_memory = bits, memory.of_bits(bits)
 
     def _save(self) -> None:
-        self._use(get_bit_generator())
+        if get_bit_generator() is not self._bits:
+            self._use(get_bit_generator())
         self._numpy_memory[:], self._python_memory[:] = _NUMPY_MEMORY, _PYTHON_MEMORY
         self._python.gauss_next = _PYTHON.gauss_next
 

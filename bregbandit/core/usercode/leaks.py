@@ -11,7 +11,7 @@ import cloudpickle
 from bregbandit.core.sources import is_library
 from bregbandit.core.usercode.copying import GENERATORS
 from bregbandit.core.usercode.fingerprint import fingerprint
-from bregbandit.core.usercode.global_generators import GlobalGenerators
+from bregbandit.core.usercode.global_generators import GLOBALS, GlobalGenerators
 from bregbandit.core.usercode.snapshots import snapshot
 
 _CLOCKS = {"time", "time_ns", "perf_counter", "perf_counter_ns", "monotonic", "process_time", "now"}
@@ -50,9 +50,13 @@ class Surroundings:
 
     def _states(self) -> dict[str, tuple[int, bool]]:
         """For each place, a hash, and whether it is a generator."""
-        states = {}
+        states, reached = {}, set(map(id, self._code.objects))
         for place, value in dict(self._places()).items():
-            if not isinstance(value, _CODE):
+            # A global may only share its name with an attribute.
+            is_used = id(value) in reached or isinstance(
+                value, (int, float, tuple, set, *GENERATORS)
+            )
+            if is_used and not isinstance(value, _CODE):
                 states[place] = hash(_pickled(value)), isinstance(value, GENERATORS)
         return states
 
@@ -94,6 +98,7 @@ def streams_of(agent: Any, generators: GlobalGenerators) -> dict[Any, str]:
     copies: dict[int, Any] = {}
     snapshot(agent, copies, largest=0)
     held = [part for part in copies.values() if isinstance(part, GENERATORS)]
+    held = [part for part in held if part not in GLOBALS.values()]
     state = generators.state()
     streams = {_state_of(part): "a generator that it holds" for part in held}
     return streams | {state[1:3]: "np.random", state[3:]: "the module random"}

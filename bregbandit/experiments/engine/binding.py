@@ -9,6 +9,7 @@ from bregbandit.compiling.agent import Duties
 from bregbandit.contracts.agent import AgentAdapter, AgentKernel
 from bregbandit.contracts.environment import EnvAdapter
 from bregbandit.contracts.recorder import Sources
+from bregbandit.core.usercode import GlobalGenerators
 from bregbandit.envs.base import BanditEnv
 from bregbandit.envs.k_armed import KArmedBandit
 from bregbandit.envs.timing import PendingFeedback, reset_queue
@@ -31,6 +32,7 @@ class Binding:
     sources: Sources
     seed_delays: Callable[[int], None] | None = None
     kept_alive: list[object] = field(default_factory=list)
+    in_loop: GlobalGenerators | None = None  # Those of the side whose Python the loop calls.
     expects_draws: bool = True
 
     @property
@@ -56,13 +58,10 @@ class Binding:
             if side.generators:
                 side.generators.put_off_seeding(not is_expected)
         if isinstance(self.env, PlainEnv):
-            self.env.installs_each_step = is_expected
+            self.env.installs_each_step = is_expected and self.in_loop is not self.env.generators
 
     def play(self, loop: Callable[..., Any], *arguments: Any) -> Any:
-        """Call the loop, with the agent's global generators if it is Python."""
-        if isinstance(self.agent, PlainAgent):
-            return self.agent.generators.call(loop, *arguments)
-        return loop(*arguments)
+        return self.in_loop.call(loop, *arguments) if self.in_loop else loop(*arguments)
 
     def close(self) -> None:
         """Let go of the last run's objects."""
@@ -83,6 +82,7 @@ def bind(
     seed_delays: Callable[[int], None] | None = None
     kept_alive: list[object] = []
     agent: AgentAdapter
+    in_loop = None
     if is_compiled and (factory.builtin or factory.is_compiled):
         agent = (
             BuiltinAgent(factory, interface, problem, env.horizon * problem.plays)
@@ -97,6 +97,7 @@ def bind(
         pending = PendingFeedback(schedule, env.horizon) if schedule else None
         seed_delays = pending.reset if pending else None
         agent = PlainAgent(factory, interface, problem, duties, world.available, pending)
+        in_loop = world.generators if factory.builtin else agent.generators
         kept_alive = calling_back(agent, world, duties) if is_compiled else []
         kernel = agent.kernel
     sources = Sources(
@@ -109,7 +110,7 @@ def bind(
         [],
         duties.stops and factory.can_stop,
     )
-    return Binding(world, agent, kernel, sources, seed_delays, kept_alive)
+    return Binding(world, agent, kernel, sources, seed_delays, kept_alive, in_loop)
 
 
 def _adapter(

@@ -49,10 +49,10 @@ def first_parting(one: Columns, other: Columns, steps: int) -> tuple[int, str, s
 
 
 def windows(horizon: int, steps: int) -> tuple[range, ...]:
-    """Where Python takes over, in a cell of so many steps. It takes a hundred times as long."""
-    if horizon <= max(500, steps // 4000):
+    """Where Python takes over, in a cell of so many steps. It may be 1,000 times as slow."""
+    if horizon <= max(500, steps // 20_000):
         return (range(min(FIRST_STEPS, horizon * 3 // 4), horizon),)
-    half = min(max(steps // 16_000, 20), 500, horizon // 8)
+    half = min(max(steps // 400_000, 10), 250, horizon // 8)
     return range(horizon // 2 - half, horizon // 2 + half), range(horizon - 2 * half, horizon)
 
 

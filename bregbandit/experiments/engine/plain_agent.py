@@ -23,6 +23,8 @@ from bregbandit.envs.contextual import nominal_variance
 from bregbandit.envs.timing import Feedback, PendingFeedback
 from bregbandit.experiments.spec.agent_factory import AgentFactory
 
+_METHODS = "select", "update", "recommend", "should_stop"
+
 
 def recommendation_of(agent: Any, n_arms: int) -> int:
     """-1 if it has none."""
@@ -72,6 +74,7 @@ class PlainAgent(AgentAdapter, AgentKernel):
         self._is_contextual = factory.is_contextual
         self._n_arms = self._actions.n_arms if self._actions.is_one_arm else 0
         self.generators = usercode.GlobalGenerators()  # Whoever plays it installs them.
+        self._functions: list[Any] = []
         self.kernel = self
 
     def begin(self, seed: int) -> None:
@@ -83,7 +86,11 @@ class PlainAgent(AgentAdapter, AgentKernel):
 
     def adopt(self, agent: Any) -> None:
         self.agent = agent
-        signature = self._signature = AgentSignature.of(agent)
+        methods = [getattr(agent, name, None) for name in _METHODS]
+        functions = [getattr(method, "__func__", method) for method in methods]
+        if functions != self._functions:  # Reading them takes longer than a short run.
+            self._signature, self._functions = AgentSignature.of(agent), functions
+        signature = self._signature
         self._gets_obs_again = signature.gets_obs_again(self._duties.is_late)
         wants_more = signature.needs_mask or self._gets_obs_again or self._is_contextual
         self._is_simple = not (wants_more or self._actions.is_distinct)

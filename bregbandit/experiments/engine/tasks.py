@@ -16,7 +16,7 @@ from bregbandit.contracts.recorder import Columns, RunShape
 from bregbandit.core import usercode
 from bregbandit.core.errors import InputError, MetricError
 from bregbandit.core.jit import Array, JitFunction
-from bregbandit.core.rng import derive_seed
+from bregbandit.core.rng import derive_seeds
 from bregbandit.core.sources import SOURCE_HASH, sources_are_unchanged
 from bregbandit.core.usercode.global_generators import DrawnTooSoonError
 from bregbandit.envs.base import BanditEnv
@@ -34,10 +34,10 @@ WORKER, METRIC = "worker", "metric"
 _SLICE_SECONDS = 0.05
 
 
-def run_seeds(seed: int, problem: str, run: int, tails: bool) -> tuple[int, int]:
-    """The environment's seed and the agent's. Every agent gets the same pair."""
-    own = derive_seed(seed, problem, run, "env")
-    return with_share(own, run) if tails else own, derive_seed(seed, problem, run, "agent")
+def run_seeds(seed: int, problem: str, runs: range, tails: bool) -> Array:
+    """For each run, the environment's seed and the agent's. Every agent gets the same pair."""
+    own, agents = (derive_seeds(seed, problem, runs, owner) for owner in ("env", "agent"))
+    return np.column_stack([list(map(with_share, own, runs)) if tails else own, agents])
 
 
 def run_shape(checkpoints: int, horizon: int, actions: Actions) -> RunShape:
@@ -117,8 +117,8 @@ class Task:
         return bind(self.env, self.factory, self.recording, self.loop_is_compiled)
 
     def seeds(self) -> Array:
-        runs, tails = range(self.start, self.stop), self.recording.tails
-        return np.array([run_seeds(self.seed, self.problem, run, tails) for run in runs])
+        runs = range(self.start, self.stop)
+        return run_seeds(self.seed, self.problem, runs, self.recording.tails)
 
     def arguments(self, binding: Binding) -> tuple[Columns, tuple[Any, ...], Cursor]:
         """Blank columns, the loop's arguments that fill them, and the first cursor."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from bregbandit.compiling import environment as at
@@ -349,7 +350,7 @@ class CompiledEnv(EnvAdapter):
 
     def _close_run(self) -> None:
         env, self._env = self._env, None
-        if env is not None:
+        if env is not None and type(env).close is not gym.Env.close:
             self.generators.call(env.close)
 
     def close(self) -> None:

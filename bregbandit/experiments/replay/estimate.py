@@ -23,6 +23,7 @@ from bregbandit.contracts.problem import ProblemInfo
 from bregbandit.core.errors import notify, warn
 from bregbandit.core.jit import Array
 from bregbandit.core.rng import derive_seed
+from bregbandit.core.usercode.leaks import Surroundings
 from bregbandit.experiments.engine.agent_adapters import BuiltinAgent, CompiledAgent
 from bregbandit.experiments.engine.plain_agent import PlainAgent
 from bregbandit.experiments.replay.loop import Contexts, Observations, one_pass, one_pass_compiled
@@ -75,7 +76,7 @@ class Replay:
         """The mean of passes over the log, and how much that would vary from log to log."""
         errors: list[str] = []
         play = self._passes(factory, contexts, errors)
-        estimate = self._estimate(label, play, seed, runs)
+        estimate = self._estimate(label, factory, play, seed, runs)
         if errors:
             notify(
                 f"{len(errors):,} of the passes of {label!r} were played as Python, which is slow. "
@@ -83,18 +84,29 @@ class Replay:
             )
         return estimate
 
-    def _estimate(self, label: str, play: _Play, seed: int, runs: int) -> Estimate:
+    def _estimate(
+        self, label: str, factory: AgentFactory, play: _Play, seed: int, runs: int
+    ) -> Estimate:
         rows = np.arange(len(self._arms))
         weights = np.zeros(len(rows))  # Each row's share of the mean.
         chosen = np.zeros(self._n_arms, dtype=bool)
         used, means, stalls = [], [], []
+        first = None
         for run in range(runs):
             one = play(rows, np.random.default_rng(derive_seed(seed, run, False)))
+            first = first or one
             weights[one.events] += 1 / max(len(one.events), 1) / runs
             chosen[one.choices] = True
             used.append(len(one.events))
             means += [one.mean] if len(one.events) else []
             stalls += self._stalls(one, runs)
+        is_independent = True
+        if first and not factory.builtin:
+            surroundings = Surroundings(factory)
+            again = play(rows, np.random.default_rng(derive_seed(seed, 0, False)))
+            if not np.array_equal(first.choices, again.choices):
+                warn(f"{label!r} does not repeat itself from its seed. {surroundings.cause()}")
+                is_independent = all(surroundings.changed().values())
         events_used = float(np.mean(used))
         is_adaptive = chosen.sum() > 1  # One arm's average is right however it was logged.
         if stalls and is_adaptive:
@@ -106,7 +118,7 @@ class Replay:
             )
             return Estimate(events_used, math.nan)
         mean = float(np.mean(means)) if means else math.nan
-        if len(means) < 2 or (is_adaptive and not self._is_sound):
+        if len(means) < 2 or not is_independent or (is_adaptive and not self._is_sound):
             return Estimate(events_used, mean)
         least = float(np.square(weights * self._residuals).sum())
         error = self._error(play, seed, np.array(means), least)

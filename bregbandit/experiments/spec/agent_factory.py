@@ -69,24 +69,32 @@ class AgentFactory:
         says = getattr(self.source, "knows_horizon", False)
         return "horizon" in (self.arguments or {}) or says is True
 
+    @cached_property
+    def _spaces(self) -> list[str]:
+        return [name for name, x in (self.arguments or {}).items() if isinstance(x, gym.Space)]
+
     def __call__(self, seed: int) -> Any:
         """The caller has installed the global generators that the agent is to draw from."""
         if self.arguments is None:
             return usercode.fresh_copy(self.source, seed)
-        arguments = {name: _own(value, seed) for name, value in self.arguments.items()}
+        arguments = self.arguments.copy()
+        for name in self._spaces:
+            arguments[name] = _own(arguments[name], seed)
         if "seed" in arguments:
             del arguments["seed"]
             return usercode.with_seed(self.source, seed, **arguments)
         return usercode.reseed(self.source(**arguments), seed)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: value for k, value in vars(self).items() if k not in ("declaration", "example")}
+        return {
+            k: value
+            for k, value in vars(self).items()
+            if k not in ("declaration", "example", "_spaces")
+        }
 
 
 def _own(argument: Any, seed: int) -> Any:
     """A space has a generator, from which `sample` draws."""
-    if not isinstance(argument, gym.Space):
-        return argument
     space = copy.deepcopy(argument)
     space.seed(derive_seed(seed, "space") % 2**32)
     return space
