@@ -16,7 +16,8 @@ import pytest
 import bregbandit as bb
 from bregbandit.compiling.library import on_arrays, stands_in_for
 from bregbandit.core.errors import NeedsPython
-from bregbandit.experiments.engine import runner
+from bregbandit.experiments.engine import backends, runner
+from bregbandit.experiments.engine.plain_agent import PlainAgent
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 ENV = bb.envs.KArmedBandit("bernoulli", [0.2, 0.5, 0.8], 300)
@@ -364,3 +365,37 @@ def test_the_same_holds_for_an_environment():
     assert "the environment's self.drift was" in found[2][0].doubts[0]
     assert "played as Python" in found[3][1][0]
     assert found[3][0].runs().equals(found[0][0].runs())
+
+
+def test_after_a_late_failure_python_is_spared_the_later_runs(monkeypatch):
+    replayed, reset = [], PlainAgent.reset
+    monkeypatch.setattr(PlainAgent, "reset", lambda *given: replayed.append(1) or reset(*given))
+    monkeypatch.setattr(backends, "_WORTH_A_PROCESS", 250)
+    assert outcome(ENV, faulty(5, 250), runs=8, jobs=1)[0].failures()["run"].tolist() == [0]
+    assert len(replayed) == 2  # Its first steps, and the run that failed.
+
+
+@bb.compiled
+class Remembering:
+    """With `is_view`, two of its arrays share their memory, which those of a copy would not."""
+
+    def __init__(self, dim, is_view=False):
+        self.both = np.zeros((2, dim))
+        self.theta = self.both[0] if is_view else np.zeros(dim)
+        self.t = 0
+
+    def select(self, obs):
+        self.t += 1
+        arm = np.argmax(obs["features"] @ self.both[0])
+        return (arm + (self.t > 550 and self.t % 100 == 0 and is_compiled())) % 4
+
+    def update(self, arm, reward, obs):
+        self.theta += reward * obs["features"][arm]
+        self.both[0] += 0.1 * obs["variances"][arm] * obs["features"][arm]
+
+
+@pytest.mark.thorough
+def test_late_feedback_is_taken_over_with_its_observation():
+    env = bb.envs.LinearBandit(3, 4, 540, delay="poisson:mu=8")
+    assert not outcome(env, {"a": Remembering, "b": lambda dim: Remembering(dim, True)}, 2)[1]
+    assert "at step 600 " in outcome(env, Remembering, 2, horizon=600)[0].doubts[0]
