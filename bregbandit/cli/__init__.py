@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from bregbandit.cli import experiments, listing, logs
-from bregbandit.core.errors import AssumptionWarning, InputError
+from bregbandit.core.errors import AssumptionWarning, InputError, LibraryError
 from bregbandit.core.version import __version__
 
 app = typer.Typer(
@@ -61,12 +61,15 @@ def main() -> None:
     warnings.showwarning = show_warning
     warnings.simplefilter("always", AssumptionWarning)
     if hasattr(sys.stdout, "reconfigure"):  # A narrow console must not lose a finished table.
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="bregbandit")
     except InputError as error:
         _complain("error", error)
         sys.exit(2)
+    except LibraryError as error:
+        _complain("error", error)
+        sys.exit(1)
     except MemoryError:
         _complain("error", "out of memory: ask for less at once, or raise this process's limit")
         sys.exit(1)

@@ -1,91 +1,37 @@
 """Why a user's code cannot be compiled, in a line or two, and what to write instead."""
 
-import dis
 import linecache
 import re
+from collections.abc import Iterable
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
 from bregbandit.core.jit.internals import TypingError
-from bregbandit.core.sources import is_installed
 
 # Numba wraps an error in more text at each level of calls, so ours is fenced off to be found again.
 _REASON = re.compile("\x02(.*?)\x03", re.DOTALL)
 _LOCATED = re.compile("\x04(.*?)\x05", re.DOTALL)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
-LOOP = "write a loop, or use NumPy on arrays"
-OWN_GENERATOR = (
-    "draws from a shared generator, so runs could not be repeated: in __init__ set "
+SUBJECT = "\x06"  # In a reason, it becomes what the user wrote there, such as `self.rng.zipf`.
+ELSEWHERE = "do it in __init__, or write a loop"
+SHARED_GENERATOR = (
+    "is a generator that all runs share, so they could not be repeated: in __init__ set "
     "self.rng = np.random.default_rng(seed), and draw from that"
 )
 _INSTEAD = {
-    "einsum": "for x'Ax of each row x of X, write ((X @ A) * X).sum(axis=1)",
-    "divide": "write np.where(b > 0, a / b, other)",
-    "true_divide": "write np.where(b > 0, a / b, other)",
-    "at": "write a loop",
-    "max": "for the best arm, write int(np.argmax(values))",
-    "min": "for the least, write int(np.argmin(values))",
-    "multinomial": "count the draws of rng.choice(k, size, p=p)",
-    "tolist": "keep it as an array",
-    "append": "make room for the horizon in __init__, and count how much is filled",
-    "tile": "use np.repeat or broadcasting",
+    "mean": "use np.mean",
+    "setattr": "assign the attribute by its name",
+}
+_ONLY = {
+    "CompiledFamily": "a compiled family has only kl, bregman, mean, from_mean, natural, estimate, "
+    "statistic and sample: read the rest in __init__",
+    **dict.fromkeys(
+        ("CompiledDiscrete", "CompiledMultiDiscrete", "CompiledBox"),
+        "a compiled space has only its sizes, bounds and contains()",
+    ),
 }
 _NAMES = {"float64": "float", "int64": "int", "unicode_type": "str", "none": "None"}
-_KNOWN = [
-    (
-        r"Unknown attribute '(\w+)' of type CompiledGenerator",
-        "a compiled Generator has no {0}(): {instead}",
-    ),
-    (
-        r"Unknown attribute '(\w+)' of type CompiledFamily",
-        "a compiled family has only kl, bregman, mean, from_mean, natural, estimate, statistic and "
-        "sample: read its {0} in __init__",
-    ),
-    (
-        r"Unknown attribute '(\w+)' of type dict",
-        "a dict with written-out keys has only [], get() and update(), not {0}",
-    ),
-    (
-        r"Unknown attribute '(\w+)' of type Compiled(?:Discrete|MultiDiscrete|Box)",
-        "a compiled space has only its sizes, bounds and contains(), not {0}",
-    ),
-    (r"Unknown attribute '(\w+)' of type (none)", "{0} is asked of something that is always None"),
-    (
-        r"Unknown attribute '(?:as_numpy_)?(\w+)'",
-        "{0} is not available in compiled code: {instead}",
-    ),
-    (
-        r"unsupported NumPy function 'numpy\.(?:\w+\.)*(\w+)'",
-        "np.{0} is not available in compiled code: {instead}",
-    ),
-    (r"NameError: name '(\w+)' is not defined", "the name {0} is not defined: define or import it"),
-    (r"Untyped global name '(\w+)'", "{0} is not available in compiled code: {instead}"),
-    (
-        r"Cannot unify (.+?) and (.+?) for '([^.']+)",
-        "{2} is {0} in one place and {1} in another: give each a name of its own",
-    ),
-    (
-        r"Can't unify return type",
-        "it returns values of different kinds: return one kind everywhere",
-    ),
-    (
-        r">>> (?:static_)?[gs]etitem\((.*)\)",
-        "this indexing is not possible ({0}): an index must be an int",
-    ),
-    (
-        r">>> (?:<ufunc ')?(\w+)(?:'>)?\((.*)\)",
-        "{0} cannot take these arguments in compiled code ({1}): {instead}",
-    ),
-    (r"(?i)yield|generator", f"a generator expression cannot be compiled: put it in [], or {LOOP}"),
-    (r"(?i)format spec|f-string", "formatted text cannot be compiled: use a plain string"),
-    (r"IMPORT_NAME", "an import cannot be compiled: move it to the top of the file"),
-    (r"(STORE|DELETE)_GLOBAL", "a global cannot be changed: keep it as an attribute of self"),
-    (r"LOAD_SUPER_ATTR", "super() can only call a method: write Base.method(self, ...)"),
-    (r"(?i)context manager|with statement", "only `with np.errstate(...)` can be compiled"),
-    (r"(\w+)\(\) is recursive", "{0}() calls itself: write a loop"),
-    (r"(\w+)\(\): (.*)", "{0}() cannot be called so in compiled code: {1}"),
-]
 
 
 class Refusal(TypingError):
@@ -94,52 +40,74 @@ class Refusal(TypingError):
     def __init__(self, reason: str, loc: Any = None):
         super().__init__(f"\x02{reason}\x03", loc=loc)
 
+    @classmethod
+    def within(cls, error: Exception) -> "Refusal | None":
+        """The one that led to an error of Numba's, if one did."""
+        found = _REASON.search(str(error))
+        return cls(found[1]) if found else None
 
-def located(error: Exception, code: CodeType) -> TypingError:
-    """The error as a finished message, placed in this function unless it has a place already."""
-    text = _COLOUR.sub("", str(error))
-    if inner := _LOCATED.search(text):
-        if is_installed(code.co_filename) or not is_installed(inner[1].partition(", line")[0]):
-            return TypingError(inner[0])
-        text = f"\x02it calls a library that cannot be compiled: do it in __init__, or {LOOP}\x03"
-    place = getattr(error, "loc", None)
-    named = re.search(rf'{re.escape(code.co_filename)}",? (?:line |\()(\d+)', text)
-    line = int(named[1]) if named else code.co_firstlineno
-    refused = (each for each in dis.get_instructions(code) if f"({each.opname})" in text)
-    line = next((each.positions.lineno or line for each in refused if each.positions), line)
-    if place is not None and place.filename == code.co_filename and place.line:
-        line = place.line
-    source = linecache.getline(code.co_filename, line).strip()
-    where = f"{code.co_filename}, line {line}, in {code.co_name}"
-    return TypingError(
-        "\x04" + "\n    ".join(filter(None, [where, source])) + f"\n  {_reason(text)}\x05"
+
+class Obstacle(NamedTuple):
+    reason: str
+    code: CodeType | None = None
+    line: int = 0  # Zero if it is not in a user's code.
+
+    def __str__(self) -> str:
+        if not (self.code and self.line):
+            return self.reason.replace(SUBJECT, "it")
+        source = linecache.getline(self.code.co_filename, self.line).strip()
+        names = self.code.co_qualname.split(".")
+        name = next((each for each in reversed(names) if not each.startswith("<")), names[-1])
+        where = f"{self.code.co_filename}, line {self.line}, in {name}"
+        return "\n    ".join(filter(None, [where, source])) + f"\n  {self.reason}"
+
+
+def listed(obstacles: Iterable[Obstacle]) -> str:
+    """What follows "cannot be compiled"."""
+    ordered = sorted(
+        obstacles, key=lambda each: (each.code.co_filename, each.line) if each.code else ("", 0)
+    )
+    texts = list(dict.fromkeys(map(str, ordered)))
+    return (
+        f": {texts[0]}" if len(texts) == 1 else "\n".join([f", for {len(texts)} reasons:", *texts])
     )
 
 
-def message(error: Exception) -> str:
-    found = _LOCATED.search(str(error))
-    return found[1] if found else _reason(_COLOUR.sub("", str(error)))
+def unavailable(name: str, owner: Any = None) -> str:
+    cls = getattr(getattr(owner, "instance_class", None), "__name__", "")
+    instead = _ONLY.get(cls) or _INSTEAD.get(name, ELSEWHERE)
+    return f"{SUBJECT} is not available in compiled code: {instead}"
 
 
-def _reason(text: str) -> str:
-    if ours := _REASON.search(text):
+def located(error: Exception, code: CodeType | None) -> TypingError:
+    """An error of Numba's as a finished message, placed in this function if it is a user's."""
+    if inner := _LOCATED.search(str(error)):
+        return TypingError(inner[0])
+    if code is None:
+        return Refusal(reason(error))
+    place = getattr(error, "loc", None)
+    is_here = place is not None and place.filename == code.co_filename
+    line = (is_here and place.line) or code.co_firstlineno  # type: ignore[union-attr]
+    return TypingError(f"\x04{Obstacle(reason(error).replace(SUBJECT, 'it'), code, line)}\x05")
+
+
+def reason(error: Exception) -> str:
+    text = _COLOUR.sub("", str(error))
+    if ours := _LOCATED.search(text) or _REASON.search(text):
         return ours[1]
-    text = re.sub(r"Failed in \w+ mode pipeline \(step: .*\)\n", "", text).strip()
-    summary = text.partition('\nFile "')[0]
-    for pattern, advice in _KNOWN:
-        if found := re.search(pattern, summary):
-            instead = _INSTEAD.get(
-                found[1] if found.groups() else "", f"do it in __init__, or {LOOP}"
-            )
-            return advice.format(*map(plain_words, found.groups()), instead=instead)
-    first = summary.partition("\n")[0][:160]
-    return f"Numba cannot compile it ({first}): use numbers and NumPy arrays alone"
+    first = (
+        re.sub(r"Failed in \w+ mode pipeline \(step: .*\)\n", "", text).strip().partition("\n")[0]
+    )
+    return f"Numba cannot compile it ({first[:160]}): write it in a simpler way"
 
 
 def plain_words(kind: Any) -> str:
     """A Numba type as a user would say it."""
-    text = re.sub(r"array\((\w+), (\d)d, \w\)", r"a \2-d \1 array", str(kind))
+    text = re.sub(r"(?:readonly )?array\((\w+), (\d)d, \w\)", r"a \2-d \1 array", str(kind))
     text = re.sub(r"Literal\[(\w+)\]\(.*?\)", r"\1", text)
     text = re.sub(r"Optional(?:Type)?\((.*?)\)", r"\1 or None", text)
+    text = re.sub(r"list\((.*?)\)<iv=None>", r"a list of \1", text)
+    text = re.sub(r"Compiled(\w+)\(.*", r"a \1", text)
+    text = re.sub(r"(slice|range)\S*", r"a \1", text)
     text = re.sub(r"\w+", lambda word: _NAMES.get(word[0], word[0]), text)
     return text if len(text) <= 90 else text[:87] + "..."

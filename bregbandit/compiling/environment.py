@@ -12,13 +12,21 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal, plain_words
-from bregbandit.compiling.arrays import present
+from bregbandit.compiling.attributes import Attributes
 from bregbandit.compiling.dicts import DictType, getter
-from bregbandit.compiling.library import ArrayCallee, by_type, is_array, is_none, is_number
-from bregbandit.compiling.program import Export, Role
+from bregbandit.compiling.inference.analysis import Export
+from bregbandit.compiling.library import (
+    ArrayCallee,
+    by_type,
+    is_array,
+    is_none,
+    is_number,
+    present,
+    stands_in_for,
+)
+from bregbandit.compiling.program import Role
 from bregbandit.compiling.rows import as_tuples, reader, writer
-from bregbandit.compiling.state import StateType, accessors
-from bregbandit.compiling.translation import stands_in_for_method, users_callee
+from bregbandit.compiling.rules.members import instance
 from bregbandit.contracts.actions import Actions
 from bregbandit.core.jit import Array
 from bregbandit.core.jit.rows import size_of, write
@@ -34,7 +42,7 @@ _ROW, _FLAGS = types.float64[::1], types.boolean[::1]
 _regret, _observed, _mask = map(getter, ("regret", "observed", "action_mask"))
 
 
-@stands_in_for_method(gym.Env.reset)
+@stands_in_for(gym.Env.reset)
 def _seed_nothing(self: Any, seed: Any = None, options: Any = None) -> None:
     """A later episode of a run gets no seed."""
     if seed is not None:
@@ -58,38 +66,7 @@ def _for_kernel(action: Any, n_arms: Any) -> Any:
     return one if isinstance(action, types.Integer) else several
 
 
-@by_type
-def _as_gymnasium(context: Any) -> Any:
-    if isinstance(context, types.BaseTuple):
-        return lambda context: _copies(context[0], context[1])
-    return lambda context: context
-
-
-@stands_in_for_method()
-def _copies(features: Array, variances: Array) -> Any:
-    return {"features": features.copy(), "variances": variances.copy()}
-
-
-@by_type
-def _info(regret: Any, feedback: Any) -> Any:
-    return (
-        (lambda regret, feedback: _of_several(regret, feedback))
-        if is_array(feedback)
-        else lambda regret, feedback: _of_one(regret)
-    )
-
-
-@stands_in_for_method()
-def _of_one(regret: float) -> Any:
-    return {"regret": regret}
-
-
-@stands_in_for_method()
-def _of_several(regret: float, feedback: Array) -> Any:
-    return {"regret": regret, "observed": feedback.copy()}
-
-
-@stands_in_for_method(BanditEnv.step)
+@stands_in_for(BanditEnv.step)
 def _step(self: Any, action: Any) -> Any:
     """The runner holds late rewards back itself, so this gives no `info["feedback"]`."""
     kernel, latest = self._kernel, self._latest
@@ -103,11 +80,15 @@ def _step(self: Any, action: Any) -> Any:
     latest[GAP] = regret
     latest[IS_OPTIMAL] = kernel.is_optimal(arms, regret)
     write(latest, ACTION, arms)
-    info = _info(regret, kernel.feedback(reward))
-    return _as_gymnasium(kernel.observe()), reward, False, latest[STEPS] == self.horizon, info
+    info, feedback, obs = {"regret": regret}, kernel.feedback(reward), kernel.observe()
+    if isinstance(feedback, np.ndarray):
+        info["observed"] = feedback.copy()
+    if isinstance(obs, tuple):
+        obs = {"features": obs[0].copy(), "variances": obs[1].copy()}
+    return obs, reward, False, latest[STEPS] == self.horizon, info
 
 
-@stands_in_for_method(BanditEnv.gap)
+@stands_in_for(BanditEnv.gap)
 def _gap(self: Any, arm: int) -> float:
     return self._kernel.arm_gap(_for_kernel(arm, self.n_arms))
 
@@ -203,20 +184,19 @@ class EnvRole(Role):
     def observation_at(self) -> int:
         return self.feedback_at + (self.feedback.size if self.feedback else 1)
 
-    def roots(self, instance: Any) -> set[str]:
+    def roots(self, env: Any) -> set[str]:
         roots = {"step", *["reset"] * self.restarts}
-        if isinstance(instance, BanditEnv):
+        if isinstance(env, BanditEnv):
             return roots | {"_kernel", "n_arms", "horizon"}
         return roots | ({"means"} if self.reads_means else set())
 
-    def describe(self, instance: Any) -> object:
+    def describe(self, env: Any) -> object:
         exchanged = self.actions.schema, self.actions.is_one_arm, self.observation, self.feedback
-        bases = [base.__qualname__ for base in type(instance).__mro__]
+        bases = [base.__qualname__ for base in type(env).__mro__]
         return exchanged, self.info_keys, self.has_mask, self.reads_means, self.restarts, bases
 
-    def exports(self, state: StateType, instance: Any) -> dict[str, Export]:
-        at = accessors(state)[0]
-        actions = self.actions
+    def exports(self, attributes: Attributes) -> dict[str, Export]:
+        env, actions = attributes.instance, self.actions
         as_given: Any = ArrayCallee(lambda action: action, inline=True)
         as_given = as_given if actions.is_one_arm else reader(actions.schema)
         put_observation = writer(self.observation, self.observation_at, "the observation")
@@ -229,8 +209,8 @@ class EnvRole(Role):
             put = writer(self.feedback, self.feedback_at, "info['observed']")
             put_feedback = _if_given(put, ArrayCallee(_lacks_feedback))
 
-        def step(address: int, action: Any, row: Array, mask: Array) -> int:
-            obs, reward, terminated, truncated, given = at(address).step(as_given(action))
+        def step(action: Any, row: Array, mask: Array) -> int:
+            obs, reward, terminated, truncated, given = instance().step(as_given(action))
             info = _checked_info(given)
             row[REWARD] = _as_number(reward)
             row[STATES_REGRET] = _regret(info) is not None
@@ -242,24 +222,23 @@ class EnvRole(Role):
             put_mask(mask, _mask(info))
             return 0
 
-        def reset(address: int, row: Array, mask: Array) -> int:
-            obs, info = at(address).reset()
+        def reset(row: Array, mask: Array) -> int:
+            obs, info = instance().reset()
             put_observation(row, obs)
             put_mask(mask, _mask(info))
             return 0
 
         action = numba.typeof(actions.example())
-        exports = {"step": Export(ArrayCallee(step), (action, _ROW, _FLAGS))}
+        exports = {"step": Export(step, (action, _ROW, _FLAGS))}
         if self.restarts:
-            exports["reset"] = Export(ArrayCallee(reset), (_ROW, _FLAGS), True)
-        is_ours = isinstance(instance, BanditEnv)
-        # Other `means`, such as a list, are out of compiled code's reach, so they cannot change.
-        is_computed = isinstance(inspect.getattr_static(instance, "means", None), property)
-        if self.reads_means and (is_ours or is_computed or "means" in state.fields):
-            means: Any = users_callee(_means_of_kernel if is_ours else _means_of)
-            exports["means"] = Export(
-                ArrayCallee(lambda address, out: means(at(address), out)), (_ROW,), True
-            )
+            exports["reset"] = Export(reset, (_ROW, _FLAGS), True)
+        is_ours = isinstance(env, BanditEnv)
+        is_computed = isinstance(inspect.getattr_static(env, "means", None), property)
+        # Other `means`, such as a pandas Series, are out of compiled code's reach and cannot change.
+        is_held = attributes.root.entries.get("means") is not None
+        if self.reads_means and (is_ours or is_computed or is_held):
+            means = _means_of_kernel if is_ours else _means_of
+            exports["means"] = Export(lambda out: means(instance(), out), (_ROW,), True)
         return exports
 
 

@@ -1,12 +1,21 @@
 """A user's object while compiled code has its attributes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bregbandit.compiling.attributes import Attributes, Usage
-from bregbandit.compiling.program import Compiled, CompileSpec, Role
+from bregbandit.compiling.program import CompileSpec, Role
+from bregbandit.compiling.transfer import Transfer
 from bregbandit.core.usercode.global_generators import GlobalGenerators
+
+
+class _Version(NamedTuple):
+    """The machine code for instances of one shape."""
+
+    transfer: Transfer
+    addresses: list[int]
+    refusals: dict[str, str]
 
 
 class CompiledInstance:
@@ -20,8 +29,8 @@ class CompiledInstance:
         self._role = role
         self.addresses = np.zeros(1 + len(role.names), dtype=np.int64)
         self._usage: Usage | None = None
-        self._shape: Any = None
-        self._held: Attributes | None = None
+        self._versions: dict[Any, _Version] = {}
+        self._transfer: Transfer | None = None
 
     def compile_spec(self, instance: Any, extra: dict[str, Any] | None = None) -> CompileSpec:
         """`extra` are attributes that only compiled code sees."""
@@ -35,37 +44,28 @@ class CompiledInstance:
         generators: GlobalGenerators | None = None,
     ) -> None:
         """Take over its attributes as they are now. `generators` are not installed."""
-        self._generators = generators
         attributes = Attributes(instance, self._usage, extra) if self._usage else None
-        if attributes is None or attributes.shape != self._shape:  # Nearly always, only at first.
-            self.close()
+        version = self._versions.get(attributes.shape) if attributes else None
+        if attributes is None or version is None:  # Nearly always, only at first.
             spec = self.compile_spec(instance, extra)
-            self._install(spec.build())
             attributes = spec.attributes
-            self._shape = attributes.shape
-        self._fill(self._state, tuple(attributes.values.values()))
-        self._held = attributes
+            version = self._versions[attributes.shape] = self._build(spec)
+        if version.transfer is not self._transfer:
+            self.close()
+            self._transfer, self.addresses[:], self.refusals = version
+        version.transfer.load(attributes, generators)
+
+    def _build(self, spec: CompileSpec) -> _Version:
+        program, (layout, exported, refusals) = spec.build()
+        transfer = Transfer(program, layout, spec.usage.code.objects)
+        exports = [program.address(name) if name in exported else 0 for name in self._role.names]
+        return _Version(transfer, [transfer.address, *exports], refusals)
 
     def current(self) -> Any:
         """The Python object, with the attributes that compiled code has given it."""
-        assert self._held
-        for name, value in zip(self._rebound, self._read(self._state), strict=True):
-            setattr(self._held.instance, name, value)
-        return self._held.instance
+        assert self._transfer
+        return self._transfer.restore()
 
     def close(self) -> None:
-        if self._held:
-            self._clear(self._state, ())
-        self._held = None
-
-    def _install(self, compiled: Compiled) -> None:
-        program, layout = compiled
-        self._memory = np.zeros(layout.size // 8 + 1)
-        self._state = self._memory.ctypes.data
-        self._rebound, self.refusals = layout.rebound, layout.refusals
-        self._fill, self._clear, self._read = map(program.function, ("fill", "clear", "read"))
-        names = self._role.names
-        self.addresses[:] = [
-            self._state,
-            *(program.address(name) if name in layout.exported else 0 for name in names),
-        ]
+        if self._transfer:
+            self._transfer.close()

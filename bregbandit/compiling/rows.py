@@ -6,9 +6,8 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal, plain_words
-from bregbandit.compiling.arrays import present
 from bregbandit.compiling.dicts import DictType, dict_of, values_of
-from bregbandit.compiling.library import ArrayCallee, by_type, is_array, is_none, is_number
+from bregbandit.compiling.library import ArrayCallee, by_type, is_array, is_none, is_number, present
 from bregbandit.core.jit import Array
 from bregbandit.core.jit.rows import fill, size_of, write
 from bregbandit.core.schema import Schema

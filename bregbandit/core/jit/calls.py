@@ -136,38 +136,51 @@ class Callee:
         self.inline = inline
         self._translated: dict[tuple[Any, ...], Any] = {}
 
-    def translate(self, arguments: tuple[Any, ...], *, for_python: bool = False) -> Any:
-        """Numba's result for these types. `for_python` adds a wrapper that Python can call."""
+    def flags(self, for_python: bool = False) -> Any:
         flags = compiler.Flags()
         flags.nrt = flags.boundscheck = self.allocates
         flags.error_model = "numpy"
         flags.no_compile = flags.no_cfunc_wrapper = True
         flags.release_gil = not self.holds_gil
         flags.no_cpython_wrapper = not for_python
-        typing, target = cpu_target.typing_context, cpu_target.target_context
-        function = self.implementation(arguments)
-        translation = Translation(function.__name__)
-        result = compiler.compile_extra(
-            typing, target, function, arguments, None, flags, {}, translation, self.pipeline
-        )
+        return flags
+
+    def translate(self, arguments: tuple[Any, ...], *, for_python: bool = False) -> Any:
+        """Numba's result for these types. `for_python` adds a wrapper that Python can call."""
+        translation = Translation(self.function.__name__)
+        result = self.compile(arguments, self.flags(for_python), translation)
         if self.inline:
             translation.modules[0].get_global(result.fndesc.mangled_name).attributes.add(
                 "alwaysinline"
             )
         return result
 
+    def compile(self, arguments: tuple[Any, ...], flags: Any, library: Translation) -> Any:
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        function = self.implementation(arguments)
+        return compiler.compile_extra(
+            typing, target, function, arguments, None, flags, {}, library, self.pipeline
+        )
+
+    def parameters(self) -> inspect.Signature:
+        return _positional(self.function)
+
     def implementation(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         return self.function
+
+    def argument(self, given: Any) -> Any:
+        """The type that it is translated for: one for all the constants of a kind."""
+        return types.unliteral(given)
 
     def signature(self, positional: tuple[Any, ...], named: dict[str, Any]) -> Any:
         """Type a call, translating the function if these types are new."""
         try:
-            parameters = _positional(self.function)
+            parameters = self.parameters()
             arguments = templates.fold_arguments(
                 parameters,
                 positional,
                 named,
-                lambda index, parameter, given: types.unliteral(given),
+                lambda index, parameter, given: self.argument(given),
                 lambda index, parameter, default: typeof(default, Purpose.constant),
                 lambda index, parameter, rest: types.StarArgTuple(
                     tuple(map(types.unliteral, rest))

@@ -2,29 +2,34 @@
 
 import numba
 
+from bregbandit.core.errors import LibraryError
 from bregbandit.core.jit import jitable
 from bregbandit.core.jit.external import External, open_capsule
 
 
-def _from_scipy(name: str, arity: int) -> External:
+def from_scipy(name: str, arity: int) -> External:
+    """It takes one more argument, which is Cython's own: give it 0."""
+
     def find(name: str) -> int:
         """Cython exports one entry for each float type, under a prefix: pick the all-double one."""
         from scipy.special import cython_special  # Slow to import, and few kernels need it.
 
-        for key, capsule in cython_special.__pyx_capi__.items():
+        for key, capsule in getattr(cython_special, "__pyx_capi__", {}).items():
             signature, address = open_capsule(capsule)
             stem = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
             if stem == name and signature.startswith(f"double ({'double, ' * arity}int".encode()):
                 return address
-        raise ImportError(f"this SciPy does not export {name} for doubles")
+        raise LibraryError(
+            f'this SciPy does not export {name}: run pip install "scipy>=1.13,<1.19"'
+        )
 
     return External(name, numba.float64(*[numba.float64] * arity, numba.intc), find)
 
 
-_betainc = _from_scipy("betainc", 3)
-_gammainc = _from_scipy("gammainc", 2)
-_gammaincc = _from_scipy("gammaincc", 2)
-_zetac = _from_scipy("zetac", 1)
+_betainc = from_scipy("betainc", 3)
+_gammainc = from_scipy("gammainc", 2)
+_gammaincc = from_scipy("gammaincc", 2)
+_zetac = from_scipy("zetac", 1)
 
 
 @jitable

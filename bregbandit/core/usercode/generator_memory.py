@@ -19,7 +19,7 @@ Memory = Any  # It has `bytes(memory)` and `memory[:] = other`.
 
 _HEADER = object.__basicsize__
 _TWISTER = struct.calcsize("624Ii")  # The words of a Mersenne Twister, and its position in them.
-_SPARE_NORMAL = struct.Struct("id")  # Normals are made in pairs: whether one is left, and that one.
+SPARE_NORMAL = struct.Struct("id")  # Normals are made in pairs: whether one is left, and that one.
 
 
 class _ThroughMethods:
@@ -46,8 +46,8 @@ def _spare_normal_offset() -> int | None:
     state: Any = "MT19937", words, position, 1, normal
     numpy.set_state(state)
     whole = bytes(_at(id(numpy), type(numpy).__basicsize__))
-    offset = whole.find(struct.pack("d", normal)) - _SPARE_NORMAL.size + 8
-    if offset < _HEADER or _SPARE_NORMAL.unpack_from(whole, offset) != (1, normal):
+    offset = whole.find(struct.pack("d", normal)) - SPARE_NORMAL.size + 8
+    if offset < _HEADER or SPARE_NORMAL.unpack_from(whole, offset) != (1, normal):
         return None
     bits = np.random.MT19937()
     np.random.RandomState(bits).set_state(state)
@@ -76,4 +76,4 @@ def of_numpy(generator: np.random.RandomState) -> Memory:
     offset = _spare_normal_offset()
     if offset is None:
         return _ThroughMethods(lambda: generator.get_state(legacy=False), generator.set_state)
-    return _at(id(generator) + offset, _SPARE_NORMAL.size)
+    return _at(id(generator) + offset, SPARE_NORMAL.size)

@@ -1,0 +1,1 @@
+"""Work out what each variable of a user's code holds, and rewrite the code in Numba's terms."""

@@ -1,0 +1,217 @@
+"""Python's built-in functions. Those that loop are written out in `sequences`."""
+
+import collections
+import copy
+import functools
+import operator
+import sys
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from bregbandit.compiling import containers, sequences
+from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.inference.emitter import (
+    RULES,
+    CannotTake,
+    Emitter,
+    Operand,
+    is_unknown,
+    literal,
+    rule,
+)
+from bregbandit.compiling.inference.values import (
+    NONE,
+    VARIES,
+    Generator,
+    Maybe,
+    Plain,
+    Static,
+    Tuple,
+    class_of,
+)
+from bregbandit.compiling.library import ARRAY_METHODS, is_array, is_number
+from bregbandit.compiling.rules import calls, lists, members, storing
+
+_WRITTEN_OUT = {
+    list: sequences.list_of,
+    reversed: sequences.backwards,
+    filter: sequences.filtered,
+    any: sequences.any_of,
+    all: sequences.all_of,
+    divmod: sequences.quotient_and_rest,
+    set: containers.Set,
+    collections.deque: containers.Deque,
+    copy.copy: sequences.copy_of,
+    collections.OrderedDict: containers.Dict,
+    collections.defaultdict: containers.DefaultDict,
+    collections.Counter: containers.Counter,
+    copy.deepcopy: sequences.deep_copy_of,
+}
+
+
+def _forward(function: Any, frame: Emitter, /, *operands: Operand, **named: Operand) -> Operand:
+    return frame.call(function, *operands, **named)
+
+
+RULES.update({name: functools.partial(_forward, each) for name, each in _WRITTEN_OUT.items()})
+
+
+@rule(members.array_method)
+def _array_method(
+    frame: Emitter, held: Operand, /, *operands: Operand, **named: Operand
+) -> Operand:
+    owner, name = frame.parts(held)
+    stand_in = ARRAY_METHODS[name.constant]
+    return calls.call_library(frame, stand_in, [owner, *operands], named, name.constant)
+
+
+def _in_any_order(frame: Emitter, items: Operand, key: Operand) -> Operand:
+    """A set's order is unknown, but matters only if a key can tie."""
+    is_set = class_of(items.value) is containers.Set and key.value == NONE
+    return members.member(frame, items, "_keys") if is_set else items
+
+
+def _extreme(beats: Any, frame: Emitter, /, *given: Operand, **named: Operand) -> Operand:
+    compare = Operand(Static(beats))
+    if len(given) > 1 and not named:
+        return functools.reduce(lambda a, b: frame.call(sequences.better, compare, a, b), given)
+    items = frame.tuple(given) if len(given) > 1 else given[0]
+    items = _in_any_order(frame, items, named.get("key", literal(None)))
+    return frame.call(sequences.best, compare, items, **named)
+
+
+RULES[max] = functools.partial(_extreme, operator.gt)
+RULES[min] = functools.partial(_extreme, operator.lt)
+
+
+@rule(sorted)
+def _sorted(frame: Emitter, items: Operand, **named: Operand) -> Operand:
+    items = _in_any_order(frame, items, named.get("key", literal(None)))
+    return frame.call(sequences.in_order, items, **named)
+
+
+@rule(sum)
+def _sum(frame: Emitter, items: Operand, start: Operand | None = None) -> Operand:
+    items = lists.iterable(frame, items)
+    item = lists.item_of(frame, items)
+    function = sequences.total
+    if item and is_array(item.kind):
+        function = sequences.total_of_arrays
+    elif item == Plain(types.float64) and sys.version_info >= (3, 12):
+        function = sequences.compensated_total
+    return frame.call(function, items, start or literal(0))
+
+
+@rule(map)
+def _map(frame: Emitter, function: Operand, *sources: Operand) -> Operand:
+    return frame.call(sequences.mapped, function, frame.call(zip, *sources))
+
+
+@rule(sequences.first_that)
+def _first_that(frame: Emitter, is_sought: Operand, items: Operand) -> Operand:
+    if isinstance(items.value, Generator):
+        return lists.run(frame, items, is_sought)
+    return frame.enter(sequences.first_that, None, is_sought, items)
+
+
+@rule(next)
+def _next(frame: Emitter, items: Operand, *default: Operand) -> Operand:
+    if not (isinstance(items.value, Generator) or is_unknown(items)):
+        raise Refusal("next() takes only a generator expression")
+    return frame.call(sequences.first, items, *default)
+
+
+@rule(tuple)
+def _tuple(frame: Emitter, items: Operand) -> Operand:
+    if isinstance(items.value, Tuple) or is_unknown(items):
+        return items
+    raise Refusal("a compiled tuple has a fixed length: use list()")
+
+
+@rule(isinstance)
+def _isinstance(frame: Emitter, operand: Operand, classes: Operand) -> Operand:
+    if is_unknown(operand):
+        return frame.guess()
+    if classes.constant is VARIES:
+        raise Refusal("write out the class in isinstance()")
+    if isinstance(operand.value, Maybe):
+        return frame.call(sequences.is_instance, operand, classes)
+    answers = {issubclass(cls, classes.constant) for cls in storing.classes_of(operand.value)}
+    if len(answers) > 1:
+        raise Refusal("this number may be Python's or NumPy's: name both classes")
+    return literal(answers.pop())
+
+
+@rule(type)
+def _type(frame: Emitter, operand: Operand) -> Operand:
+    if is_unknown(operand):
+        frame.guess()
+        return operand
+    cls, *others = storing.classes_of(frame.present(operand).value)
+    if others:
+        raise Refusal("this number may be Python's or NumPy's: use isinstance() with both classes")
+    return Operand(Static(cls))
+
+
+@rule(operator.index)
+def _index(frame: Emitter, operand: Operand) -> Operand:
+    return _int(frame, operand)
+
+
+@rule(hash)
+def _hash(frame: Emitter, operand: Operand) -> Operand:
+    if isinstance(operand.kind, types.UnicodeType):
+        raise Refusal("the hash of text differs from process to process: use a number")
+    return calls.call_library(frame, hash, [operand])
+
+
+@rule(sequences.given)
+def _given(frame: Emitter, operand: Operand) -> Operand:
+    return frame.present(operand)
+
+
+@rule(float)
+def _float(frame: Emitter, operand: Operand) -> Operand:
+    operand = frame.present(operand)
+    if operand.constant is not VARIES:
+        return literal(float(operand.constant))
+    if is_number(operand.kind):
+        return Operand(
+            Plain(types.float64), frame.variable(frame.cast(operand, Plain(types.float64)))
+        )
+    return _of_array(frame, float, operand)
+
+
+@rule(int)
+def _int(frame: Emitter, operand: Operand) -> Operand:
+    operand = frame.present(operand)
+    if isinstance(operand.kind, (types.Integer, types.Boolean)) and operand.kind != types.uint64:
+        return Operand(Plain(types.int64), frame.variable(frame.cast(operand, Plain(types.int64))))
+    if is_number(operand.kind):
+        return calls.call_library(frame, int, [operand])
+    return _of_array(frame, int, operand)
+
+
+def _of_array(frame: Emitter, convert: type, operand: Operand) -> Operand:
+    if is_unknown(operand):
+        return operand
+    if not is_array(operand.kind):
+        raise CannotTake([operand])
+    return frame.call(convert, frame.call(members.member(frame, operand, "item")))
+
+
+def _keeping_origin(
+    function: Any, frame: Emitter, /, operand: Operand, *others: Operand
+) -> Operand:
+    operand = frame.present(operand)
+    if is_array(operand.kind) and function is abs:
+        return frame.call(np.abs, operand)
+    result = calls.call_library(frame, function, [operand, *others])
+    if isinstance(result.value, Plain) and (function is abs or others):
+        return Operand(Plain(result.kind, operand.value.origin), result.variable)  # type: ignore[attr-defined]
+    return result
+
+
+RULES.update({each: functools.partial(_keeping_origin, each) for each in (abs, round)})
