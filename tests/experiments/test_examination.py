@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import bregbandit as bb
-from bregbandit.compiling.library import on_arrays, stands_in_for
+from bregbandit.compiling.library import stands_in_for
 from bregbandit.core.errors import NeedsPython
 from bregbandit.experiments.engine import backends, runner
 from bregbandit.experiments.engine.plain_agent import PlainAgent
@@ -136,6 +136,15 @@ def test_what_a_seed_does_not_settle_is_a_doubt_that_stays(agent, cause, is_void
     assert results.table()
 
 
+def test_an_option_that_the_agent_changes_is_named(tmp_path):
+    (tmp_path / "a.py").write_text(
+        "class A:\n    def __init__(self, seen): self.seen = seen\n"
+        "    def select(self): return len(self.seen) % 7 % 3\n"
+        "    def update(self, arm, reward): self.seen.append(arm)\n"
+    )
+    assert "in the option seen" in outcome(ENV, [{"name": f"{tmp_path}/a.py:A", "seen": []}])[1][0]
+
+
 def test_a_leak_is_still_told_once_the_agent_has_nothing_left_to_learn():
     class Learnt(InTheClass):
         table = np.zeros((2, 3))
@@ -243,7 +252,6 @@ def is_compiled():
 
 
 @stands_in_for(is_compiled)
-@on_arrays
 def _it_is():
     return True
 

@@ -309,7 +309,7 @@ def test_ctrl_c_at_any_line_of_a_change_leaves_the_callers_states():
 
 
 def test_an_agent_may_run_an_experiment_of_its_own(monkeypatch):
-    monkeypatch.setattr(backends, "ThreadPool", None)  # Its threads would wait for ever.
+    monkeypatch.setattr(threading, "Thread", None)  # One might wait for the generators for ever.
 
     def tuned():
         bb.run(ENV, "uniform", runs=2, jobs=2)
@@ -333,14 +333,12 @@ def test_threads_take_turns():
 
 
 class Shuffled:
-    """Only its constructor draws from the global generators."""
-
     def __init__(self, n_arms):
         self.arms = np.random.randint(n_arms, size=40)
         self.t = random.randrange(40)
 
     def select(self, obs):
-        return self.arms[self.t % 40]
+        return (self.arms[self.t % 40] + int(draw() > 0)) % 3
 
     def update(self, arm, reward):
         self.t += 1
@@ -352,11 +350,12 @@ class Redrawn(Noise):
         return 0, {}
 
     def step(self, action):
-        return 0, self.pay[action], False, False, {"regret": 0.0}
+        return 0, self.pay[action] + draw(), random.random() < 0.1, False, {"regret": 0.0}
 
 
 @pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*is not compiled either")
+@pytest.mark.filterwarnings("ignore:.*is called as Python")
 def test_compiled_and_plain_sides_draw_alike():
     expected = steps(Redrawn(), Shuffled, 40)
     for env in (Redrawn, bb.compiled(Redrawn)):

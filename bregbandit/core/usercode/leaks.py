@@ -1,6 +1,7 @@
 """What, besides its seeds, a run of a user's code may depend on."""
 
 import contextlib
+import functools
 import pickle
 import types
 from collections.abc import Iterator
@@ -22,11 +23,12 @@ _CODE = (types.FunctionType, types.ModuleType, type, property, classmethod, stat
 class Surroundings:
     """The values that some code reaches, and that outlive an agent or an environment."""
 
-    def __init__(self, code: Any):
-        self._code = fingerprint(code)
+    def __init__(self, code: Any, options: dict[str, Any] | None = None):
+        self._code, self._options = fingerprint(code), options or {}
         self._before = self._states()
 
     def _places(self) -> Iterator[tuple[str, Any]]:
+        yield from ((f"the option {k}", v) for k, v in self._options.items())
         for each in self._code.objects:
             if isinstance(each, type) and each in self._code.classes:
                 named = ((k, v) for k, v in vars(each).items() if not k.startswith(("__", "_abc")))
@@ -34,6 +36,8 @@ class Surroundings:
             elif isinstance(each, types.ModuleType) and not is_library(each.__name__):
                 named = ((k, v) for k, v in vars(each).items() if k in self._code.names)
                 yield from ((f"the global {k}", v) for k, v in named)
+            elif isinstance(each, functools.partial):
+                yield from ((f"the option {k}", v) for k, v in each.keywords.items())
             elif isinstance(each, types.FunctionType) and not is_library(each.__module__):
                 yield from self._places_of(each)
 

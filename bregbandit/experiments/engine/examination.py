@@ -106,10 +106,9 @@ def _repetition(
     """Play the run's first steps again, now that other runs have had their effect."""
     if isinstance(run.env, ExternalEnv) and not run.env.repeats:  # That is a doubt already.
         return {}
-    source = run.factory.source
-    surroundings = Surroundings(
-        [None if run.factory.builtin else run.factory, run.env.users_code()]
-    )
+    factory, source = run.factory, run.factory.source
+    code = [None if factory.builtin else factory, run.env.users_code()]
+    surroundings = Surroundings(code, factory.arguments)
     evidence = _difference(first, play(run.first_steps(steps)), steps)
     # A cache has been filled by now, so whatever still changes is a count, a log or a leak.
     changed = surroundings.changed()

@@ -102,7 +102,7 @@ class Replay:
             stalls += self._stalls(one, runs)
         is_independent = True
         if first and not factory.builtin:
-            surroundings = Surroundings(factory)
+            surroundings = Surroundings(factory, factory.arguments)
             again = play(rows, np.random.default_rng(derive_seed(seed, 0, False)))
             if not np.array_equal(first.choices, again.choices):
                 warn(f"{label!r} does not repeat itself from its seed. {surroundings.cause()}")
