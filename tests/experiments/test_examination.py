@@ -14,12 +14,14 @@ import pandas as pd
 import pytest
 
 import bregbandit as bb
-from bregbandit.compiling.library import on_arrays, stands_in_for
+from bregbandit.compiling.library import stands_in_for
 from bregbandit.core.errors import NeedsPython
-from bregbandit.experiments.engine import runner
+from bregbandit.experiments.engine import backends, runner
+from bregbandit.experiments.engine.plain_agent import PlainAgent
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 ENV = bb.envs.KArmedBandit("bernoulli", [0.2, 0.5, 0.8], 300)
+LOG = pd.DataFrame(np.random.default_rng(0).integers([3, 2], size=(150, 2)), columns=["a", "r"])
 
 
 def outcome(env, agents, runs=4, **options):
@@ -134,12 +136,30 @@ def test_what_a_seed_does_not_settle_is_a_doubt_that_stays(agent, cause, is_void
     assert results.table()
 
 
+def test_an_option_that_the_agent_changes_is_named(tmp_path):
+    (tmp_path / "a.py").write_text(
+        "class A:\n    def __init__(self, seen): self.seen = seen\n"
+        "    def select(self): return len(self.seen) % 7 % 3\n"
+        "    def update(self, arm, reward): self.seen.append(arm)\n"
+    )
+    assert "in the option seen" in outcome(ENV, [{"name": f"{tmp_path}/a.py:A", "seen": []}])[1][0]
+
+
 def test_a_leak_is_still_told_once_the_agent_has_nothing_left_to_learn():
     class Learnt(InTheClass):
         table = np.zeros((2, 3))
 
     for _ in range(2):
         assert "Learnt.table" in outcome(ENV, Learnt)[0].doubts[0]
+
+
+def test_a_leak_voids_the_bounds_of_a_replay():
+    class Learnt(InTheClass):
+        table = np.zeros((2, 3))
+
+    with pytest.warns(bb.AssumptionWarning, match="Learnt.table"):
+        table = bb.replay(LOG, [Learnt, Greedy], "a", "r", runs=2)
+    assert np.isinf(table["upper"]).tolist() == [True, False]
 
 
 class Harmless(Greedy):
@@ -232,7 +252,6 @@ def is_compiled():
 
 
 @stands_in_for(is_compiled)
-@on_arrays
 def _it_is():
     return True
 
@@ -278,7 +297,7 @@ def faulty(fault, at, kind=Compiled):
     [
         (1, 7, 300, "at step 7 of run 0 it chose arm"),
         (1, 250, 300, "at step 250 of run 0 it chose arm"),
-        (1, 1000, 10_000, "at step 4,981 of run 0 it chose arm"),
+        (1, 1000, 10_000, "at step 4,991 of run 0 it chose arm"),
         (1, 10_000, 10_000, "at step 10,000 of run 0 it chose arm"),
         (2, 9990, 10_000, "the agent's self.totals[1] was"),
         (3, 7, 300, "Rounding may have settled"),
@@ -326,11 +345,10 @@ def test_where_python_raises_too_its_error_counts():
 
 
 def test_a_replay_falls_back_too():
-    log = pd.DataFrame(np.random.default_rng(0).integers([3, 2], size=(150, 2)), columns=["a", "r"])
     with pytest.warns(bb.AssumptionWarning, match="At step 9 .* too large") as caught:
-        fallen = bb.replay(log, faulty(4, 9), "a", "r", runs=2)
+        fallen = bb.replay(LOG, faulty(4, 9), "a", "r", runs=2)
     assert len(caught) == 1
-    assert fallen.equals(bb.replay(log, faulty(4, 9, Faulty), "a", "r", runs=2))
+    assert fallen.equals(bb.replay(LOG, faulty(4, 9, Faulty), "a", "r", runs=2))
 
 
 @bb.compiled
@@ -351,7 +369,41 @@ class FaultyCoins(Coins):
 def test_the_same_holds_for_an_environment():
     found = [outcome(FaultyCoins(fault), Greedy, 2, horizon=1000) for fault in range(4)]
     assert not found[0][1]
-    assert "at step 961 of run 0 the reward was" in found[1][0].doubts[0]
+    assert "at step 981 of run 0 the reward was" in found[1][0].doubts[0]
     assert "the environment's self.drift was" in found[2][0].doubts[0]
     assert "played as Python" in found[3][1][0]
     assert found[3][0].runs().equals(found[0][0].runs())
+
+
+def test_after_a_late_failure_python_is_spared_the_later_runs(monkeypatch):
+    replayed, reset = [], PlainAgent.reset
+    monkeypatch.setattr(PlainAgent, "reset", lambda *given: replayed.append(1) or reset(*given))
+    monkeypatch.setattr(backends, "_WORTH_A_PROCESS", 250)
+    assert outcome(ENV, faulty(5, 250), runs=8, jobs=1)[0].failures()["run"].tolist() == [0]
+    assert len(replayed) == 2  # Its first steps, and the run that failed.
+
+
+@bb.compiled
+class Remembering:
+    """With `is_view`, two of its arrays share their memory, which those of a copy would not."""
+
+    def __init__(self, dim, is_view=False):
+        self.both = np.zeros((2, dim))
+        self.theta = self.both[0] if is_view else np.zeros(dim)
+        self.t = 0
+
+    def select(self, obs):
+        self.t += 1
+        arm = np.argmax(obs["features"] @ self.both[0])
+        return (arm + (self.t > 550 and self.t % 100 == 0 and is_compiled())) % 4
+
+    def update(self, arm, reward, obs):
+        self.theta += reward * obs["features"][arm]
+        self.both[0] += 0.1 * obs["variances"][arm] * obs["features"][arm]
+
+
+@pytest.mark.thorough
+def test_late_feedback_is_taken_over_with_its_observation():
+    env = bb.envs.LinearBandit(3, 4, 540, delay="poisson:mu=8")
+    assert not outcome(env, {"a": Remembering, "b": lambda dim: Remembering(dim, True)}, 2)[1]
+    assert "at step 600 " in outcome(env, Remembering, 2, horizon=600)[0].doubts[0]

@@ -1,7 +1,10 @@
 """Code that draws from `np.random` and `random` repeats, and leaves the caller's states alone."""
 
 # ruff: noqa: NPY002
+import contextlib
+import itertools
 import random
+import sys
 import threading
 from random import gauss
 
@@ -15,6 +18,7 @@ from support import hand_loop
 
 import bregbandit as bb
 from bregbandit.core import usercode
+from bregbandit.core.rng import derive_seed
 from bregbandit.core.usercode import GlobalGenerators, generator_memory
 from bregbandit.experiments.engine import backends
 
@@ -231,6 +235,11 @@ class LegacyNoise(Noise):
         return 0, np.random.normal(), False, False, {"regret": 0.0}
 
 
+def test_seeds_are_the_released_ones():
+    results = bb.run({"it's": ENV}, Steady, runs=11, seed=5)
+    assert results.seeds(10) == tuple(derive_seed(5, "it's", 10, x) for x in ("env", "agent"))
+
+
 def test_code_that_takes_only_short_seeds_is_given_them():
     results = bb.run(LegacyNoise(), Legacy, runs=2, log_steps=True)
     for_env, for_agent = (np.random.RandomState(seed % 2**32) for seed in results.seeds(1))
@@ -278,6 +287,37 @@ def test_another_bit_generator_stays_with_whoever_set_it():
         assert mine.random_raw() == np.random.SFC64(0).random_raw()
 
 
+def test_ctrl_c_at_any_line_of_a_change_leaves_the_callers_states():
+    def interrupt(frame, event, argument):
+        if frame.f_code.co_name not in ("_install", "_save", "_load"):
+            return None
+        if event == "line" and next(lines) == at:
+            raise KeyboardInterrupt
+        return interrupt
+
+    before, tracer = states(), sys.gettrace()
+    for at in itertools.count():
+        lines, agents, envs = itertools.count(), GlobalGenerators(1), GlobalGenerators(2)
+        sys.settrace(interrupt)
+        with contextlib.suppress(KeyboardInterrupt):
+            agents.call(envs.call, draw)
+        sys.settrace(tracer)
+        assert states() == before
+        if next(lines) <= at:
+            break
+    assert at > 20
+
+
+def test_an_agent_may_run_an_experiment_of_its_own(monkeypatch):
+    monkeypatch.setattr(threading, "Thread", None)  # One might wait for the generators for ever.
+
+    def tuned():
+        bb.run(ENV, "uniform", runs=2, jobs=2)
+        return Steady()
+
+    bb.run(ENV, tuned, runs=1, jobs=1)
+
+
 def test_threads_take_turns():
     def count(seed):
         own = GlobalGenerators(seed)
@@ -293,14 +333,12 @@ def test_threads_take_turns():
 
 
 class Shuffled:
-    """Only its constructor draws from the global generators."""
-
     def __init__(self, n_arms):
         self.arms = np.random.randint(n_arms, size=40)
         self.t = random.randrange(40)
 
     def select(self, obs):
-        return self.arms[self.t % 40]
+        return (self.arms[self.t % 40] + int(draw() > 0)) % 3
 
     def update(self, arm, reward):
         self.t += 1
@@ -312,11 +350,12 @@ class Redrawn(Noise):
         return 0, {}
 
     def step(self, action):
-        return 0, self.pay[action], False, False, {"regret": 0.0}
+        return 0, self.pay[action] + draw(), random.random() < 0.1, False, {"regret": 0.0}
 
 
 @pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*is not compiled either")
+@pytest.mark.filterwarnings("ignore:.*is called as Python")
 def test_compiled_and_plain_sides_draw_alike():
     expected = steps(Redrawn(), Shuffled, 40)
     for env in (Redrawn, bb.compiled(Redrawn)):
