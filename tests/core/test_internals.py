@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from bregbandit.compiling import sorting
+from bregbandit.compiling.arrays import sorting
 from bregbandit.core.errors import LibraryError
 from bregbandit.core.jit import internals
 from bregbandit.core.jit.external import EXTERNALS
@@ -188,7 +188,7 @@ def test_the_command_line_says_which_numba_to_install(loss, disabled):
 
 
 def test_every_c_function_is_found():
-    importlib.import_module("bregbandit.compiling.generator")
+    importlib.import_module("bregbandit.compiling.draws")
     assert "bregbandit_random_beta" in EXTERNALS
     assert all(external.address() for external in EXTERNALS.values())
     assert sorting._in_numpy(np.dtype(float))
