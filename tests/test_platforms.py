@@ -17,7 +17,7 @@ import pytest
 from support import ROOT, posix_only
 
 import bregbandit as bb
-from bregbandit.core import memory, sources
+from bregbandit.core import labels, memory, sources
 from bregbandit.envs import KArmedBandit
 from bregbandit.experiments.engine import backends
 
@@ -173,6 +173,15 @@ def test_an_error_in_a_thread_reaches_the_caller_and_stops_the_others(error):
     for thread in begun:
         thread.join()
     assert len(begun) <= 3
+
+
+def test_a_command_is_quoted_for_the_shell_of_its_system(monkeypatch):
+    for platform, expected in {
+        "linux": r"run 'my envs\' --redo 'ts:prior=beta(1,2)'",
+        "win32": r'run "my envs\\" --redo "ts:prior=beta(1,2)"',
+    }.items():
+        monkeypatch.setattr(labels, "sys", SimpleNamespace(platform=platform))
+        assert labels.for_shell("run", "my envs\\", "--redo", "ts:prior=beta(1,2)") == expected
 
 
 def test_what_pip_puts_in_a_target_folder_is_not_the_users(tmp_path):

@@ -1,6 +1,5 @@
 """The commands run, identify and report."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ from typer import Argument, Option
 
 from bregbandit.cli import flags
 from bregbandit.core.errors import InputError
+from bregbandit.core.labels import for_shell
 
 _HOW_NOT_WHAT = ("--out", "--jobs", "--scheduler", "--redo")
 
@@ -228,7 +228,7 @@ def _reproducing_command() -> str:
             next(words, None)
         elif word.partition("=")[0] not in (*_HOW_NOT_WHAT, "--quiet"):
             kept.append(word)
-    return shlex.join(kept)
+    return for_shell(*kept)
 
 
 def _carry_out(

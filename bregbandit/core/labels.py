@@ -3,6 +3,9 @@
 import collections
 import os
 import re
+import shlex
+import subprocess
+import sys
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -22,6 +25,17 @@ def number_arms(arms: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
         labels.sort(key=lambda label: int(label.partition(".")[0]))
     numbers = {label: number for number, label in enumerate(labels)}
     return np.fromiter(map(numbers.__getitem__, arms), np.intp, len(arms)), labels
+
+
+def for_shell(*words: str) -> str:
+    """The words as a user would type them. The Command Prompt knows only double quotes."""
+
+    def quoted(word: str) -> str:
+        if sys.platform != "win32" or shlex.quote(word) == word:
+            return shlex.quote(word)
+        return subprocess.list2cmdline([f" {word}"]).replace(" ", "", 1)  # A space forces quotes.
+
+    return " ".join(map(quoted, words))
 
 
 def shortened(names: Sequence[object], longest: int) -> list[str]:

@@ -2,13 +2,13 @@
 
 import base64
 import json
-import shlex
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bregbandit.core.labels import for_shell
 from bregbandit.core.options import format_label
 from bregbandit.core.usercode import PYTHON_OBJECT
 from bregbandit.experiments.analysis import comparisons, doubts
@@ -43,7 +43,7 @@ def _command(manifest: Manifest, folder: Path | None) -> str | None:
     if manifest["command"] or folder is None or PYTHON_OBJECT in json.dumps(manifest["experiment"]):
         return manifest["command"]
     verb = "run" if manifest["task"] == "regret" else "identify"
-    return shlex.join(["bregbandit", verb, str(folder / MANIFEST)])
+    return for_shell("bregbandit", verb, str(folder / MANIFEST))
 
 
 def _describe(problem: dict[str, Any]) -> str:

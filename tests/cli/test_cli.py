@@ -1,3 +1,4 @@
+import html
 import json
 import shlex
 import subprocess
@@ -31,7 +32,7 @@ def test_run_report_and_reproduce(invoke, tmp_path):
     assert (tmp_path / "out/regret.png").read_bytes().startswith(b"\x89PNG")
     command = json.loads((tmp_path / "out/manifest.json").read_text())["command"]
     assert invoke("report", "out").status == 0
-    assert command in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert command in html.unescape((tmp_path / "out/report.html").read_text(encoding="utf-8"))
     assert invoke(*shlex.split(command)[1:]).status == 0
     assert pd.read_csv(next(tmp_path.glob("results/*/summary.csv"))).equals(summary)
 

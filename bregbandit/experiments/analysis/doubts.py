@@ -1,11 +1,11 @@
 """What a reader of an experiment's results must know before trusting them."""
 
-import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from bregbandit.core.labels import for_shell
 from bregbandit.experiments.store.run_data import CellData, RunData, blame
 
 
@@ -28,7 +28,7 @@ def _of_columns(cell: CellData) -> Iterator[str]:
     if cell.unrecorded and cell.runs:
         yield (
             f"{', '.join(cell.unrecorded)} was not recorded in some stored runs of {cell.agent!r} "
-            f"on {cell.problem!r}: --redo {shlex.quote(cell.agent)} fills it in"
+            f"on {cell.problem!r}: --redo {for_shell(cell.agent)} fills it in"
         )
     is_search = "answer" in columns
     if is_search and (columns["answer"] < 0).any():
@@ -66,7 +66,7 @@ def _of_metrics(
     if cell.facts.get("metrics_from_other_runs"):
         yield (
             f"{who} does not repeat itself from its seed, so the metrics that were added later "
-            f"come from other runs than the rest: --redo {shlex.quote(cell.agent)} records all "
+            f"come from other runs than the rest: --redo {for_shell(cell.agent)} records all "
             "together"
         )
 

@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import re
-import shlex
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,6 +15,7 @@ import numpy as np
 from bregbandit.core.checks import whole
 from bregbandit.core.errors import collecting_doubts, notify, warn
 from bregbandit.core.jit import Array
+from bregbandit.core.labels import for_shell
 from bregbandit.experiments.engine import backends, cluster, preparation
 from bregbandit.experiments.engine.examination import ExaminedTask
 from bregbandit.experiments.engine.progress import Display
@@ -169,7 +169,7 @@ class _Attempt:
         for agent, what in dict.fromkeys(doubts):
             warn(
                 f"stored runs of {agent!r} are reused, but a change in {what} would not be "
-                f"noticed: if there was one, add --redo {shlex.quote(agent)}"
+                f"noticed: if there was one, add --redo {for_shell(agent)}"
             )
         if stored["versions"]["bregbandit"] != manifest["versions"]["bregbandit"]:
             warn(f"{folder} holds runs from bregbandit {stored['versions']['bregbandit']}")

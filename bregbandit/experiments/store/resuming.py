@@ -1,6 +1,5 @@
 """Which of a folder's runs an experiment may keep. Runs of two behaviours are never pooled."""
 
-import shlex
 import threading
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -10,6 +9,7 @@ import numpy as np
 
 from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError
+from bregbandit.core.labels import for_shell
 from bregbandit.experiments.engine.tasks import METRIC, Failure, Outcome, Played, Task
 from bregbandit.experiments.store import provenance
 from bregbandit.experiments.store.manifest import CellEntry, CellNotes, Manifest
@@ -31,7 +31,7 @@ class ConflictError(InputError):
         )
         if redo is not None:
             way_on = (
-                f"To recompute that alone and keep the rest, add --redo {shlex.quote(redo)} (in "
+                f"To recompute that alone and keep the rest, add --redo {for_shell(redo)} (in "
                 f"Python, redo={redo!r}); or choose another folder"
             )
         super().__init__(f"{folder} holds a different experiment: {reason}. {way_on}")
@@ -202,7 +202,7 @@ def replay_stored(folder: object, cell: CellEntry, task: Task, data: RunData) ->
     if kept.binding.expects_draws and not cell["seeds_global_generators"]:
         cell["unrepeatable"] = (
             "has stored runs from a release that did not seed np.random and random, so they cannot "
-            f"be repeated: --redo {shlex.quote(cell['agent'])} replaces them"
+            f"be repeated: --redo {for_shell(cell['agent'])} replaces them"
         )
         return False
     if isinstance(outcome, Failure) or _agree(trial.perform(), outcome):
