@@ -8,12 +8,13 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.broadcasting import broadcast
+from bregbandit.compiling.draws.parameters import real
 from bregbandit.compiling.library import (
     METHOD_PREFIX,
     by_type,
-    elementwise,
-    is_array,
     is_none,
+    is_number,
     on_arrays,
     stands_in_for,
 )
@@ -60,7 +61,7 @@ class CompiledFamily:
 
     @on_arrays
     def kl(self, first: Any, second: Any) -> Any:
-        return elementwise(_kl, self, first, second, 0.0, None, 0.0)
+        return broadcast(_kl, (self, real(first), real(second)), None)
 
     @on_arrays
     def bregman(self, first: Any, second: Any) -> Any:
@@ -68,25 +69,24 @@ class CompiledFamily:
 
     @on_arrays
     def mean(self, parameter: Any) -> Any:
-        return elementwise(_mean, self, parameter, 0.0, 0.0, None, 0.0)
+        return broadcast(_mean, (self, real(parameter)), None)
 
     @on_arrays
     def from_mean(self, mean: Any) -> Any:
-        return elementwise(_from_mean, self, mean, 0.0, 0.0, None, 0.0)
+        return broadcast(_from_mean, (self, real(mean)), None)
 
     @on_arrays
     def natural(self, parameter: Any) -> Any:
-        return elementwise(_natural, self, parameter, 0.0, 0.0, None, 0.0)
+        return broadcast(_natural, (self, real(parameter)), None)
 
     @on_arrays
     def estimate(self, n: Any, total: Any) -> Any:
-        return elementwise(_estimate, self, n, total, 0.0, None, 0.0)
+        return broadcast(_estimate, (self, real(n), real(total)), None)
 
     @by_type
     def statistic(self, samples: Any) -> Any:
-        if is_array(samples):
-            return lambda self, x: elementwise(_statistic, self, x, 0.0, 0.0, None, 0.0)
-        return lambda self, x: elementwise(_statistic, self, x, 0.0, 0.0, 1, 0.0)
+        size = 1 if is_number(samples) else None
+        return lambda self, x: broadcast(_statistic, (self, real(x)), size)
 
     @by_type
     def sample(self, parameter: Any, size: Any = 1, seed: Any = None) -> Any:
@@ -120,32 +120,32 @@ def compiled_family(family: ScalarFamily) -> CompiledFamily:
 
 
 @jitable
-def _kl(family: CompiledFamily, first: float, second: float, unused: float) -> float:
+def _kl(family: CompiledFamily, first: float, second: float) -> float:
     return family.inner.kl(family.point(first), family.point(second))
 
 
 @jitable
-def _mean(family: CompiledFamily, parameter: float, b: float, c: float) -> float:
+def _mean(family: CompiledFamily, parameter: float) -> float:
     return family.inner.mean(family.point(parameter))
 
 
 @jitable
-def _from_mean(family: CompiledFamily, mean: float, b: float, c: float) -> float:
+def _from_mean(family: CompiledFamily, mean: float) -> float:
     return family.parameters.checked(family.inner.to_parameter(family.inner.from_mean(float(mean))))
 
 
 @jitable
-def _natural(family: CompiledFamily, parameter: float, b: float, c: float) -> float:
+def _natural(family: CompiledFamily, parameter: float) -> float:
     return family.inner.natural(family.point(parameter))
 
 
 @jitable
-def _estimate(family: CompiledFamily, n: float, total: float, unused: float) -> float:
+def _estimate(family: CompiledFamily, n: float, total: float) -> float:
     return family.inner.to_parameter(family.inner.point(total / n))
 
 
 @jitable
-def _statistic(family: CompiledFamily, x: float, b: float, c: float) -> float:
+def _statistic(family: CompiledFamily, x: float) -> float:
     return family.inner.statistic(family.samples.checked(x))
 
 
@@ -183,13 +183,17 @@ def _checked_c(c: float) -> float:
 def bregman_index(
     family: Any, n: Any, total: Any, threshold: Any, c: float = 1.0, side: int = 1
 ) -> Any:
-    return elementwise(_index, (family, _checked_c(c), float(side)), n, total, threshold, None, 0.0)
+    return broadcast(
+        _index, ((family, _checked_c(c), float(side)), real(n), real(total), real(threshold)), None
+    )
 
 
 @stands_in_for(bounds.kl_index)
 @on_arrays
 def kl_index(family: Any, n: Any, total: Any, threshold: Any, side: int = 1) -> Any:
-    return elementwise(_index, (family, 0.0, float(side)), n, total, threshold, None, 0.0)
+    return broadcast(
+        _index, ((family, 0.0, float(side)), real(n), real(total), real(threshold)), None
+    )
 
 
 @stands_in_for(intervals)
@@ -198,5 +202,9 @@ def both_ends(family: Any, n: Any, total: Any, delta: float = 0.05, c: float = 1
     if not 0 < delta < 1:
         raise ValueError("delta must be strictly between 0 and 1")
     threshold = -math.log(delta)
-    lower = elementwise(_end, (family, _checked_c(c), -1.0), n, total, threshold, None, 0.0)
-    return lower, elementwise(_end, (family, float(c), 1.0), n, total, threshold, None, 0.0)
+    lower = broadcast(
+        _end, ((family, _checked_c(c), -1.0), real(n), real(total), real(threshold)), None
+    )
+    return lower, broadcast(
+        _end, ((family, float(c), 1.0), real(n), real(total), real(threshold)), None
+    )

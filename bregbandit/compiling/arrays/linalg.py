@@ -25,6 +25,7 @@ from bregbandit.compiling.arrays.kinds import (
 from bregbandit.compiling.arrays.lapack import ALL, LEFT, LOWER, PLAIN, RIGHT, SOME, UPPER
 from bregbandit.compiling.arrays.products import as_matrix, copy_into, in_c_order, product
 from bregbandit.compiling.arrays.reductions import largest, total
+from bregbandit.compiling.arrays.through_python import Call, caller
 from bregbandit.compiling.library import is_array, is_none, on_arrays, stands_in_for
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, inlined, jitable
@@ -243,11 +244,18 @@ def _finite(a: Array) -> Array:
     return a
 
 
+# SciPy's LAPACK divides and conquers with other last digits, which turn the vectors of a tie.
+_FACTORS = types.Tuple((types.float64[:, ::1], types.float64[::1], types.float64[:, ::1]))
+_numpys_svd = caller(Call(np.linalg.svd, (), (None, None), _FACTORS))
+
+
 @on_arrays
 def _svd(a: Array, is_full: bool) -> tuple[Array, Array, Array]:
     lapack.keep_every_digit()
     (m, n), k, columns = a.shape, min(a.shape), in_c_order(_finite(a).T)
     u, s, v = np.empty((m if is_full else k, m)), np.empty(k), np.empty((n, n if is_full else k))
+    if k > _SMALL_SVD:
+        return _numpys_svd((a, is_full))
     work, whole = np.empty(4 * k * k + 200 * (m + n) + 5000), np.empty(8 * k)
     job = ALL if is_full else SOME
     if lapack.dgesdd((job, m, n, columns, m, s, u, m, v, v.shape[1], work, work.size, whole)):

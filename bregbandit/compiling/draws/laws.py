@@ -12,7 +12,7 @@ from numba.extending import lower_getattr_generic
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays import lapack
 from bregbandit.compiling.arrays.products import in_c_order
-from bregbandit.compiling.draws.broadcasting import broadcast, shape_of
+from bregbandit.compiling.broadcasting import broadcast, shape_of
 from bregbandit.compiling.draws.formulas import LAWS
 from bregbandit.compiling.draws.located import located
 from bregbandit.compiling.draws.methods import NumpyMethods

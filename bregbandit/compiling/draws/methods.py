@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal, plain_words
+from bregbandit.compiling.broadcasting import broadcast, lengths_in, shape_of
 from bregbandit.compiling.draws import distributions
-from bregbandit.compiling.draws.broadcasting import broadcast, lengths_in, shape_of
 from bregbandit.compiling.draws.choosing import (
     checked_mass,
     compensated_sum,

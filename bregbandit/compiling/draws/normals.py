@@ -8,7 +8,7 @@ from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays import linalg
 from bregbandit.compiling.arrays.kinds import written
 from bregbandit.compiling.arrays.products import as_matrix, product
-from bregbandit.compiling.draws.broadcasting import shape_of
+from bregbandit.compiling.broadcasting import shape_of
 from bregbandit.compiling.draws.parameters import is_flat, is_omitted, real
 from bregbandit.compiling.library import by_type, is_array, on_arrays
 from bregbandit.core.jit import Array

@@ -9,7 +9,7 @@ from numba import types
 
 from bregbandit.compiling.advice import Refusal, plain_words
 from bregbandit.compiling.arrays.reductions import largest, total
-from bregbandit.compiling.draws.broadcasting import broadcast
+from bregbandit.compiling.broadcasting import broadcast
 from bregbandit.compiling.draws.parameters import entry_type, real
 from bregbandit.compiling.library import ArrayCallee, by_type
 from bregbandit.core.errors import NeedsPython
