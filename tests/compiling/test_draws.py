@@ -319,7 +319,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("name", SHAPES)
-@pytest.mark.thorough(*SHAPES.keys() - {"beta"})
+@pytest.mark.thorough
 def test_laws(name):
     is_discrete = hasattr(getattr(stats, name), "pmf")
 

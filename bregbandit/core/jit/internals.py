@@ -88,6 +88,7 @@ with _needing(numba):
         (_nrt_python.c_helpers, "MemInfo_call_dtor"),  # A C function: see compiling/memory.py.
         (cgutils, "alloca_once alloca_once_value gep_inbounds get_null_value if_unlikely intp_t"),
         (cgutils, "is_not_null is_null memset normalize_ir_text unpack_tuple voidptr_t"),
+        (cgutils, "get_item_pointer"),
         (cgutils._StructProxy, "_getvalue"),
         (compiler, "Compiler CompilerBase DefaultPassBuilder Flags compile_extra"),
         (compiler.DefaultPassBuilder, "define_nopython_pipeline"),
@@ -107,6 +108,7 @@ with _needing(numba):
         (typed_passes, "PreLowerStripPhis type_inference_stage"),
         (types, "Array BaseNamedTuple BaseTuple Boolean BoundFunction Callable ExternalFunction"),
         (types, "Float Integer List NoneType Number Opaque Optional StarArgTuple Tuple Type"),
+        (types, "MutableSequence RangeType Sequence ellipsis"),
         (types, "UniTuple UnicodeType unliteral"),
         (untyped_passes, "FixupArgs GenericRewrites IRProcessing InlineClosureLikes"),
         (untyped_passes, "ReconstructSSA TranslateByteCode WithLifting"),
