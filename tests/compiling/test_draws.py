@@ -255,7 +255,7 @@ def python_usual(rng, n):
 
 def python_rest(rng, n):
     if n % 7 == 0:
-        rng.seed((n - 30) ** 7)
+        rng.seed((n - 30) * 30_000_001)
     order = list(range(n))
     rng.shuffle(order)
     return (
@@ -321,30 +321,32 @@ SHAPES = {
 @pytest.mark.parametrize("name", SHAPES)
 @pytest.mark.thorough
 def test_laws(name):
-    is_discrete = hasattr(getattr(stats, name), "pmf")
+    law = getattr(stats, name)
+    is_discrete = hasattr(law, "pmf")
 
     def write(law):
         def continuous(rng, x, parameters):
             it = law(*parameters)
             values = it.ppf(x), it.isf(x), it.cdf(x), it.sf(x), it.pdf(x), it.logpdf(x)
-            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] else x
+            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] > 0.5 else x
 
         def discrete(rng, x, parameters):
             it = law(*parameters)
             values = it.ppf(x), it.isf(x), it.cdf(x), it.sf(x), it.pmf(x), it.logpmf(x)
-            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] else np.arange(1)
+            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] > 0.5 else np.arange(1)
 
         return discrete if is_discrete else continuous
 
     points = [-math.inf, -1, 0, 1, 2, 3, 4.5, 9, 70, math.nan, 0.5, *GENERATOR(0).random(30)]
     moves = [(0.0,), (2.0,)] if is_discrete else [(0.0, 1.0), (-1.0, 2.5), (1.0, 0.0), (0.0, -1.0)]
     cases = [
-        (np.array([draws, *points]), (*shapes, *move))
+        # Outside the domain, SciPy's versions disagree on a discrete law's end points.
+        (np.array([flag] if np.isnan(law.mean(*shapes)) else [flag, *points]), (*shapes, *move))
         for shapes in SHAPES[name]
         for move in moves
-        for draws in (False, True)
+        for flag in (0.25, 0.75)
     ]
-    check_scipy(write, [getattr(stats, name)], LEGACY, cases, lambda *pair: close_to(*pair, 1e-11))
+    check_scipy(write, [law], LEGACY, cases, lambda *pair: close_to(*pair, 1e-11))
 
 
 def test_the_ways_to_call_a_law():
