@@ -11,7 +11,6 @@ from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.broadcasting import broadcast
 from bregbandit.compiling.draws.parameters import real
 from bregbandit.compiling.library import (
-    METHOD_PREFIX,
     by_type,
     is_none,
     is_number,
@@ -103,9 +102,6 @@ class CompiledFamily:
         if isinstance(seed, types.Integer):
             return from_seed
         return lambda self, parameter, size, rng: self.sample(parameter, size, rng.integers(SEEDS))
-
-
-setattr(CompiledFamily, f"{METHOD_PREFIX}mean", CompiledFamily.mean)
 
 
 @functools.lru_cache(maxsize=64)

@@ -4,15 +4,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import types
-from numba.extending import typeof_impl
+from numba.extending import intrinsic, typeof_impl
 
 from bregbandit.core.jit.calls import Callee, FunctionType, register
-from bregbandit.core.jit.internals import compiler
+from bregbandit.core.jit.internals import compiler, impl_ret_borrowed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 STAND_INS: dict[Any, Callable[..., Any]] = {}  # What a user's code calls, and what it gets.
-METHOD_PREFIX = "as_numpy_"  # A user's `x.sum()` becomes `x.as_numpy_sum()`.
 ARRAY_METHODS: dict[str, Callable[..., Any]] = {}
 
 
@@ -64,3 +63,15 @@ def is_array(kind: Any) -> bool:
 
 def is_number(kind: Any) -> bool:
     return isinstance(kind, (types.Number, types.Boolean))
+
+
+@intrinsic
+def present(context: Any, value: Any) -> Any:
+    """The value of something that may be None, or else a TypeError."""
+    kind = value.type if isinstance(value, types.Optional) else value
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = context.cast(builder, arguments[0], value, kind)
+        return impl_ret_borrowed(context, builder, kind, result)
+
+    return kind(value), generate

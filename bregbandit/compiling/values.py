@@ -1,6 +1,5 @@
 """Which Python values compiled code can hold, and in what form."""
 
-import inspect
 import random
 from typing import Any
 
@@ -34,9 +33,7 @@ def as_compiled(value: Any) -> Any:
         return compiled_family(value)
     elif isinstance(value, gym.Space) and (space := compiled_space(value)):
         return space
-    elif type(value) is tuple:
-        return tuple(map(as_compiled, value))
-    elif (law := compiled_law(value)) is not None:
+    elif isinstance(law := compiled_law(value), tuple):  # A frozen one.
         return law
     raise UnusableError(_advice(value))
 
@@ -49,14 +46,6 @@ def _advice(value: Any) -> str:
         return f"the family {value.spec}, and compiled code takes one-parameter families only"
     if isinstance(value, np.ndarray):
         return f"a {kind} of {value.dtype}: use a plain array of floats, ints or booleans"
-    if isinstance(value, (list, dict, set, range)) or kind in ("deque", "defaultdict", "Counter"):
-        return (
-            f"a {kind}: use a NumPy array, such as np.zeros(n_arms) or np.zeros((n_arms, horizon))"
-        )
     if isinstance(value, int):
         return "a whole number beyond 64 bits: use a float"
-    if inspect.isroutine(value):
-        return (
-            "a function made for this one object: make it a method, or define it at the top level"
-        )
     return f"a {kind}: in __init__, copy what you need from it into numbers or NumPy arrays"

@@ -201,7 +201,7 @@ def test_the_rare_branches_of_the_legacy_samplers():
 def covariances():
     """Among them are repeated singular values, a singular matrix and one that is no covariance."""
     rng = GENERATOR(1)
-    for d in (1, 2, 5, 30):
+    for d in (1, 2, 5, 30, 140):
         precision = np.eye(d)
         for x in rng.normal(size=(12, d)):
             yield x, np.linalg.inv(precision)
@@ -350,26 +350,33 @@ def test_laws(name):
 
 
 def test_the_ways_to_call_a_law():
-    def write(beta, t, bernoulli, quantile):
+    def write(beta_ppf, t_cdf, quantile, beta_rvs, bernoulli_rvs, t_std):
         return lambda rng, p: (
-            (beta.ppf(p[0], 2, b=p * 9), t.cdf([1, 2], df=3, scale=2), quantile(p[1], 1)),
-            (beta.rvs(p, 1, random_state=rng), bernoulli.rvs(p=p[0], random_state=rng), t.std(5)),
+            (beta_ppf(p[0], 2, b=p * 9), t_cdf([1, 2], df=3, scale=2), quantile(p[1], 1)),
+            (beta_rvs(p, 1, random_state=rng), bernoulli_rvs(p=p[0], random_state=rng), t_std(5)),
         )
 
-    originals = stats.beta, stats.t, stats.bernoulli, stats.norm.ppf
+    originals = (
+        stats.beta.ppf,
+        stats.t.cdf,
+        stats.norm.ppf,
+        stats.beta.rvs,
+        stats.bernoulli.rvs,
+        stats.t.std,
+    )
     check_scipy(write, originals, GENERATOR, weights(), identical)
 
 
 @pytest.mark.thorough
 def test_a_normal_vector_from_scipy():
-    def write(law):
-        return lambda rng, mean, cov: law.rvs(mean, cov, random_state=rng)
+    def write(rvs):
+        return lambda rng, mean, cov: rvs(mean, cov, random_state=rng)
 
     cases = list(covariances())
-    check_scipy(write, [stats.multivariate_normal], LEGACY, cases[12:36], close_to)
+    check_scipy(write, [stats.multivariate_normal.rvs], LEGACY, cases[12:36], close_to)
     arguments = compiled_generator(rng := LEGACY(0)), *cases[-2]
     with pytest.raises(NeedsPython):
-        compile_for(write(compiled_law(stats.multivariate_normal)), *arguments)(*arguments)
+        compile_for(write(compiled_law(stats.multivariate_normal.rvs)), *arguments)(*arguments)
     assert state(rng) == state(LEGACY(0))
 
 

@@ -10,15 +10,7 @@ from bregbandit.compiling.arrays import (
     scalars,
     sorting,
 )
-from bregbandit.compiling.arrays.operators import (
-    as_float,
-    equal,
-    negative_power,
-    power,
-    present,
-    unequal,
-)
 from bregbandit.compiling.arrays.products import product
 from bregbandit.compiling.arrays.reductions import total
 
-__all__ = ["as_float", "equal", "negative_power", "power", "present", "product", "total", "unequal"]
+__all__ = ["product", "total"]

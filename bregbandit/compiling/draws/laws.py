@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import lower_getattr_generic
 
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays import lapack
@@ -19,7 +18,6 @@ from bregbandit.compiling.draws.methods import NumpyMethods
 from bregbandit.compiling.draws.parameters import is_flat, real
 from bregbandit.compiling.draws.special import check_double
 from bregbandit.compiling.library import (
-    METHOD_PREFIX,
     ArrayCallee,
     ByType,
     by_type,
@@ -30,8 +28,7 @@ from bregbandit.compiling.library import (
 )
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, kernel
-from bregbandit.core.jit.calls import CALLEES, FunctionType
-from bregbandit.core.jit.internals import templates
+from bregbandit.core.jit.calls import CALLEES
 
 _MOMENTS = ("mean", "var", "std")
 _NAMES = (*LAWS, "multivariate_normal")
@@ -47,28 +44,11 @@ class FrozenLaw:
 
 
 class Law(ArrayCallee):
-    """Such as `beta`. Calling it freezes it, and its attributes are its methods."""
+    """Such as `beta`. Calling it freezes it."""
 
     def __init__(self, freeze: Any, methods: dict[str, Any]):
         super().__init__(freeze)
         self.methods = methods
-        vars(self).update(self.methods)
-
-
-@templates.infer_getattr
-class _LawMethods(templates.AttributeTemplate):
-    key = FunctionType
-
-    def generic_resolve(self, owner: FunctionType, name: str) -> Any:
-        if not isinstance(owner.callee, Law) or name.startswith("__"):
-            return None
-        name, methods = name.removeprefix(METHOD_PREFIX), owner.callee.methods
-        if name not in methods:
-            raise Refusal(f"compiled, this law has no {name}(), but only {', '.join(methods)}")
-        return FunctionType(methods[name])
-
-
-lower_getattr_generic(FunctionType)(lambda context, *unused: context.get_dummy_value())
 
 
 @by_type
@@ -129,8 +109,7 @@ def _law(name: str) -> tuple[Law, Any]:
     formulas = LAWS[name]
     methods = _frozen_methods(located(formulas))
     CALLEES.update({method: ArrayCallee(method) for method in methods.values()})
-    members = methods | {METHOD_PREFIX + each: methods[each] for each in _MOMENTS}
-    members["__annotations__"] = dict.fromkeys(("a", "b", "loc", "scale"), Any)
+    members = methods | {"__annotations__": dict.fromkeys(("a", "b", "loc", "scale"), Any)}
     frozen = kernel(type(f"Frozen_{name}", (FrozenLaw,), members))
 
     # Each law names its arguments in its own way, so its functions are made from text.

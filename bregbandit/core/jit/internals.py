@@ -11,6 +11,7 @@ import dis
 import importlib
 import inspect
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -46,7 +47,18 @@ def _has(owner: Any, name: str) -> bool:
 with _needing(numba):
     from numba import _dynfunc, config, types
     from numba._dispatcher import compute_fingerprint
-    from numba.core import cgutils, compiler, event, ir, ir_utils, typed_passes, untyped_passes
+    from numba.core import (
+        analysis,
+        bytecode,
+        cgutils,
+        compiler,
+        event,
+        ir,
+        ir_utils,
+        typed_passes,
+        untyped_passes,
+    )
+    from numba.core.byteflow import TraceRunner
     from numba.core.codegen import JITCodeLibrary, JITCPUCodegen, JitEngine
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
@@ -59,11 +71,14 @@ with _needing(numba):
     from numba.core.pythonapi import PythonAPI
     from numba.core.registry import cpu_target
     from numba.core.runtime import _nrt_python, rtsys
+    from numba.core.ssa import reconstruct_ssa
+    from numba.core.targetconfig import ConfigStack
     from numba.core.types.functions import BaseFunction
     from numba.core.typing import Context as TypingContext
     from numba.core.typing import templates
     from numba.core.typing.ctypes_utils import to_ctypes
     from numba.core.typing.typeof import Purpose, typeof
+    from numba.core.unsafe import eh
     from numba.cpython.unsafe.tuple import tuple_setitem
     from numba.misc.appdirs import AppDirs
 
@@ -127,6 +142,16 @@ def sampler_address(name: str) -> int:
     with _needing(np):
         library = ctypes.CDLL(importlib.import_module("numpy.random._generator").__file__)
         return ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0
+
+
+def linear_algebra_address(name: str) -> int | None:
+    """Of a routine in the OpenBLAS of NumPy's wheels. Other builds share SciPy's library."""
+    bundled = Path(np.__file__).parent.with_suffix(".libs").glob("*openblas*")  # For Windows.
+    with contextlib.suppress(ImportError, OSError):
+        for path in (importlib.import_module("numpy.linalg._umath_linalg").__file__, *bundled):
+            if routine := getattr(ctypes.CDLL(str(path)), f"scipy_{name}_64_", None):
+                return ctypes.cast(routine, ctypes.c_void_p).value
+    return None
 
 
 def array_interface() -> object | None:
