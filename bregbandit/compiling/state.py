@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
+from bregbandit.compiling.draws.laws import FrozenLaw
 from bregbandit.core.jit.internals import cgutils, impl_ret_borrowed
 
 
@@ -135,7 +136,9 @@ def getter(name: str, kind: Any, is_kept: bool) -> Any:
         cls, kept = owner[0], owner[0].fields()[name]
         slot = cls.slot(context, builder, cls.data(context, builder, owner[1]), name)
         value = context.cast(builder, context.unpack_value(builder, kept, slot), kept, kind)
-        if isinstance(kind, types.BaseNamedTuple) or (is_kept and isinstance(kind, types.Array)):
+        is_law = issubclass(getattr(kind, "instance_class", object), FrozenLaw)  # It may be new.
+        is_kernel = isinstance(kind, types.BaseNamedTuple) and not is_law
+        if is_kernel or (is_kept and isinstance(kind, types.Array)):
             return _uncounted(context, builder, kind, value)
         return impl_ret_borrowed(context, builder, kind, value)
 

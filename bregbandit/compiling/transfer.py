@@ -15,6 +15,7 @@ from numba.extending import NativeValue, box, models, register_model, unbox
 
 from bregbandit.compiling.attributes import Attributes, Node, Path
 from bregbandit.compiling.draws import KERNELS, compiled_generator, write_back
+from bregbandit.compiling.draws.laws import as_scipys
 from bregbandit.compiling.inference.values import (
     ITEM,
     UNBOUND,
@@ -350,9 +351,8 @@ class Transfer:
                 return self._object(function)
             case ("kernel",) if self._held:
                 pairs = self._held.kernels.values()
-                return next(
-                    (x for kernel, x in pairs if _identity(kernel) == _identity(value)), None
-                )
+                found = [x for kernel, x in pairs if _identity(kernel) == _identity(value)]
+                return found[0] if found else as_scipys(value)
             case "unchanged", inner:
                 return inner and self._value(inner, value)
         return value

@@ -413,16 +413,20 @@ class Mixed:
         self.counts = np.ones((2, n_arms))
         self.numpy, self.python = np.random.RandomState(seed % 2**32), random.Random(seed)
         self.noise = stats.norm(scale=0.1)
+        self.posterior = stats.beta(np.ones(n_arms), np.ones(n_arms))
 
     def select(self, obs):
-        if self.python.gauss(0, 1) > 1:
-            return self.numpy.randint(self.counts.shape[1])
-        bounds = stats.beta.ppf(0.9, self.counts[1], self.counts[0])
-        centre = stats.beta.mean(1, 2) + self.noise.mean()
-        return np.argmax(bounds + centre * self.noise.rvs(len(bounds), self.numpy))
+        wins = self.counts[1]
+        if self.python.gauss(0, 1) + random.random() > 1:
+            try:
+                return np.random.choice(3, p=wins / wins.sum() * self.numpy.randint(2))
+            except ValueError:
+                return random.randrange(3)
+        return np.argmax(self.posterior.ppf(0.9) + stats.beta.mean(1, 2) * self.noise.rvs(3))
 
     def update(self, arm, reward):
         self.counts[int(special.expit(reward) > 0.5), arm] += 1
+        self.posterior = stats.beta(self.counts[1] + 1, self.counts[0] + 1)
 
 
 def test_an_agent_that_keeps_generators_and_a_law_chooses_as_its_plain_self():

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import sys
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import types
@@ -31,6 +31,7 @@ from bregbandit.core.jit import Array, kernel
 from bregbandit.core.jit.calls import CALLEES
 
 _MOMENTS = ("mean", "var", "std")
+_PREFIX = "Frozen_"
 _NAMES = (*LAWS, "multivariate_normal")
 _GLOBAL = inspect.getattr_static(np.random, "random").__self__
 
@@ -110,7 +111,7 @@ def _law(name: str) -> tuple[Law, Any]:
     methods = _frozen_methods(located(formulas))
     CALLEES.update({method: ArrayCallee(method) for method in methods.values()})
     members = methods | {"__annotations__": dict.fromkeys(("a", "b", "loc", "scale"), Any)}
-    frozen = kernel(type(f"Frozen_{name}", (FrozenLaw,), members))
+    frozen = kernel(type(_PREFIX + name, (FrozenLaw,), members))
 
     # Each law names its arguments in its own way, so its functions are made from text.
     shapes, scale = formulas.shapes, () if formulas.is_discrete else ("scale",)
@@ -130,6 +131,13 @@ def _law(name: str) -> tuple[Law, Any]:
 
     callees = {title: ArrayCallee(unfrozen(title, method)) for title, method in methods.items()}
     return Law(function(name, own, made), callees), frozen
+
+
+def __getattr__(name: str) -> Any:
+    """Machine code keeps a frozen law's class as a pickle, which finds it here."""
+    if name not in (_PREFIX + each for each in LAWS):
+        raise AttributeError(name)
+    return _law(name.removeprefix(_PREFIX))[1]
 
 
 def _normal_vector(mean: Any, cov: Any, size: Any = None, random_state: Any = None) -> Any:
@@ -186,3 +194,15 @@ def _frozen(name: str, positional: tuple[Any, ...], named: dict[str, Any]) -> An
         else:
             return None
     return _law(name)[1](*fields)
+
+
+def as_scipys(frozen: Any) -> Any:
+    """The law for a kernel that compiled code has made. None for any other kind of kernel."""
+    if not isinstance(frozen, FrozenLaw):
+        return None
+    name = type(frozen).__name__.removeprefix(_PREFIX)
+    formulas, fields = LAWS[name], list(cast(Any, frozen))
+    if name == "binom" and np.all(fields[0] % 1 == 0):  # SciPy draws only if n is an int.
+        fields[0] = np.asarray(fields[0], np.int64)[()]
+    law = getattr(sys.modules["scipy.stats"], name)
+    return law(*fields[2 - len(formulas.shapes) : 3 if formulas.is_discrete else 4])

@@ -38,6 +38,7 @@ _REASONS = {
     "UNPACK_EX": "a starred name cannot be assigned: take a slice",
     "LOAD_BUILD_CLASS": "a class cannot be defined here: move it to the top of the file",
 }
+_BETWEEN_KEYWORDS_AND_CALL = ("PRECALL", "CACHE", "NOP", "EXTENDED_ARG")
 _NEEDLESS_EDITS = (
     "peep_hole_call_function_ex_to_call_function_kw",
     "peep_hole_fuse_dict_add_updates",
@@ -291,6 +292,18 @@ class _Reader(Interpreter):
             )
         else:
             super().op_BUILD_TUPLE(inst, items, res)
+
+    def op_CALL(self, inst: Any, func: Any, args: Any, kw_names: Any, res: Any) -> None:
+        """In a `try`, Numba loses track of the keywords, so they are read from the bytecode."""
+        earlier = map(self.bytecode.table.get, range(inst.offset - 1, -1, -1))
+        last = next(x for x in earlier if x and x.opname not in _BETWEEN_KEYWORDS_AND_CALL)
+        has_names = last.opname == "KW_NAMES" or inst.opname == "CALL_KW"
+        names = self.code_consts[last.arg] if has_names else ()
+        values, first = list(map(self.get, args)), len(args) - len(names)
+        named = list(zip(names, values[first:], strict=True))
+        self.store(ir.Expr.call(self.get(func), values[:first], named, self.loc), res)
+
+    op_CALL_KW = op_CALL
 
     def op_DICT_UPDATE(self, inst: Any, target: Any, value: Any, updatevar: Any, res: Any) -> None:
         """`{**other}`, as a call of `update`."""

@@ -103,6 +103,7 @@ with _needing(numba):
         (_nrt_python.c_helpers, "MemInfo_call_dtor"),  # A C function: see compiling/memory.py.
         (cgutils, "alloca_once alloca_once_value gep_inbounds get_null_value if_unlikely intp_t"),
         (cgutils, "is_not_null is_null memset normalize_ir_text unpack_tuple voidptr_t"),
+        (Interpreter, "bytecode code_consts op_CALL"),
         (cgutils, "get_item_pointer"),
         (cgutils._StructProxy, "_getvalue"),
         (compiler, "Compiler CompilerBase DefaultPassBuilder Flags compile_extra"),
