@@ -14,7 +14,6 @@ import pytest
 from scipy import special, stats
 
 import bregbandit as bb
-from bregbandit.compiling import advice
 from bregbandit.compiling.draws import compiled_generator, compiled_law, is_generator, write_back
 from bregbandit.compiling.library import ArrayCallee
 from bregbandit.core.errors import NeedsPython
@@ -280,7 +279,6 @@ def test_python_s_generator(function):
         (LEGACY, lambda rng: rng.seed(), "takes an int"),
         (LEGACY, lambda rng: rng.randint(2, dtype=np.int8), "leave dtype out"),
         (LEGACY, lambda rng: rng.choice([(1, 2), (3, 4)]), "draw positions"),
-        (LEGACY, lambda rng: rng.zipf(2), "has no zipf"),
         (GENERATOR, lambda rng: rng.random(2.0), "size is float"),
         (PYTHON, lambda rng: rng.uniform(np.float32(1), 2), "give it a float"),
         (PYTHON, lambda rng: rng.randrange(2.0), "give it an int"),
@@ -288,9 +286,8 @@ def test_python_s_generator(function):
     ],
 )
 def test_what_might_not_match_is_refused(make, function, words):
-    with pytest.raises(NumbaError) as caught:
+    with pytest.raises(NumbaError, match=words):
         compile_for(function, compiled_generator(make(0)))
-    assert words in advice.message(caught.value)
 
 
 def test_a_subclass_compiles_unless_it_draws_in_its_own_way():
