@@ -11,6 +11,7 @@ import dis
 import importlib
 import inspect
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -109,6 +110,7 @@ with _needing(numba):
         (cgutils, "alloca_once alloca_once_value gep_inbounds get_null_value if_unlikely intp_t"),
         (cgutils, "is_not_null is_null memset normalize_ir_text unpack_tuple voidptr_t"),
         (cgutils, "bool_t get_item_pointer get_or_insert_function true_bit"),
+        (Interpreter, "bytecode code_consts op_CALL"),
         (cgutils._StructProxy, "_getvalue"),
         (compiler, "Compiler CompilerBase DefaultPassBuilder Flags compile_extra"),
         (compiler.DefaultPassBuilder, "define_nopython_pipeline"),
@@ -153,6 +155,16 @@ def sampler_address(name: str) -> int:
     with _needing(np):
         library = ctypes.CDLL(importlib.import_module("numpy.random._generator").__file__)
         return ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0
+
+
+def linear_algebra_address(name: str) -> int | None:
+    """Of a routine in the OpenBLAS of NumPy's wheels. Other builds share SciPy's library."""
+    bundled = Path(np.__file__).parent.with_suffix(".libs").glob("*openblas*")  # For Windows.
+    with contextlib.suppress(ImportError, OSError):
+        for path in (importlib.import_module("numpy.linalg._umath_linalg").__file__, *bundled):
+            if routine := getattr(ctypes.CDLL(str(path)), f"scipy_{name}_64_", None):
+                return ctypes.cast(routine, ctypes.c_void_p).value
+    return None
 
 
 def array_interface() -> object | None:
