@@ -15,10 +15,15 @@ import numpy as np
 from compiling.generated import Statement, attributes, statements
 from numba import types
 
+from bregbandit.compiling.inference.analysis import Export
+from bregbandit.compiling.inference.emitter import rule
+from bregbandit.compiling.inference.values import UNKNOWN
 from bregbandit.compiling.instance import CompiledInstance
-from bregbandit.compiling.library import ArrayCallee, by_type, is_array, is_number, stands_in_for
-from bregbandit.compiling.program import Export, Role
-from bregbandit.compiling.state import accessors
+from bregbandit.compiling.library import ArrayCallee, by_type, is_array
+from bregbandit.compiling.program import Role
+from bregbandit.compiling.rules.arithmetic import helper
+from bregbandit.compiling.rules.lists import as_array
+from bregbandit.compiling.rules.members import instance
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import entry
 from bregbandit.core.jit.callbacks import call_compiled
@@ -30,7 +35,7 @@ _ROOM = 5000
 
 def record(out, value):
     """Add a value's dtype, shape and entries to `out`, whose first entry counts what is filled."""
-    if isinstance(value, (tuple, list)):
+    if isinstance(value, tuple):
         for part in value:
             record(out, part)
     elif value is not None:
@@ -54,7 +59,12 @@ def _put(out, number):
     out[int(out[0])] = number
 
 
-@stands_in_for(record)
+@rule(record)
+def _record_rule(frame, out, value):
+    value = value if value.value is UNKNOWN or value.constant is None else as_array(frame, value)
+    return helper(frame, _record, out, value)
+
+
 @by_type
 def _record(out, value):
     def of_tuple(out, value):
@@ -78,14 +88,8 @@ def _record(out, value):
             if has_digits:
                 _put(out, number % 1000 * 1.0)
 
-    def of_list(out, value):
-        for part in value:
-            _record(out, part)
-
     if isinstance(value, (types.BaseTuple, types.NoneType)):
         return of_tuple if getattr(value, "count", 0) else lambda out, value: None
-    if not (is_array(value) or is_number(value)):
-        return of_list
     dtype = np.dtype(str(getattr(value, "dtype", value)))
     code, has_digits = _code(dtype), bool(dtype == np.int64)
     shape = ArrayCallee((lambda a: a.shape) if getattr(value, "ndim", 0) else lambda a: (0,))
@@ -98,16 +102,16 @@ class _Cases(Role):
     def __init__(self, count):
         self.names = tuple(f"case_{i}" for i in range(count))
 
-    def roots(self, instance):
+    def roots(self, agent):
         return set(self.names)
 
-    def describe(self, instance):
+    def describe(self, agent):
         return self.names
 
-    def exports(self, state, instance):
-        scope = {"at": accessors(state)[0], "__name__": __name__}
-        calls = {name: eval(f"lambda address: at(address).{name}()", scope) for name in self.names}
-        return {name: Export(ArrayCallee(call), (), True) for name, call in calls.items()}
+    def exports(self, attributes):
+        scope = {"instance": instance, "__name__": __name__}
+        calls = {name: eval(f"lambda: instance().{name}()", scope) for name in self.names}
+        return {name: Export(call, is_optional=True) for name, call in calls.items()}
 
 
 @entry
@@ -135,16 +139,16 @@ def _instance(cls, seed):
     return made
 
 
-def _outcome(call, instance, body):
+def _outcome(call, agent, body):
     """The class of its error; or else its result, and what became of the arrays that it used."""
     try:
         with warnings.catch_warnings(action="ignore"):
             call()
     except Exception as error:
         return type(error)
-    held = [getattr(instance, name) for name in body.names]
+    held = [getattr(agent, name) for name in body.names]
     arrays = [each.ravel() for each in held if isinstance(each, np.ndarray)]
-    return np.concatenate([instance.out[1 : int(instance.out[0]) + 1], *arrays, []])
+    return np.concatenate([agent.out[1 : int(agent.out[0]) + 1], *arrays, []])
 
 
 def _verdict(plain, compiled, tolerance):

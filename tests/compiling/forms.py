@@ -248,6 +248,8 @@ u = {x}; u {op}= {x}; u
 {V}[{i}] {op}= {x}; None
 M {op}= {M[0]|M.T|M[:, :1]}; None
 1 if {e} else 0
+u = {v} + w; w[0] = 5; u * 2
+({v} + w) * (w.fill(2) or 1)
 {x} in {a}
 """
 

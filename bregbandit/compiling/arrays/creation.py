@@ -52,3 +52,8 @@ def delete(arr: Any, obj: Any) -> Any:
     if ndim_of(arr) != 1 or not issubclass(dtype_of(obj), np.signedinteger):
         raise Refusal("delete takes a vector, and places in it")
     return of_vector
+
+
+@stands_in_for(method="tolist")
+def tolist(a: Any) -> Any:
+    return [each.tolist() for each in a] if isinstance(a, np.ndarray) else a.item()

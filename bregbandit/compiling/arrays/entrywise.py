@@ -7,19 +7,16 @@ import numpy as np
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays.kinds import by_value, dtype_of, result_dtype
 from bregbandit.compiling.arrays.reductions import every
-from bregbandit.compiling.library import is_none, on_arrays, stands_in_for
+from bregbandit.compiling.library import on_arrays, stands_in_for
 
 
 @stands_in_for(np.clip, method="clip")
-@by_value
 def clip(a: Any, min: Any = None, max: Any = None, *, a_min: Any = None, a_max: Any = None) -> Any:
-    if not (is_none(a_min) and is_none(a_max)):
-        return lambda a, min, max, a_min, a_max: clip(a, a_min, a_max)
-    if is_none(min):
-        return lambda a, min, max, a_min, a_max: np.minimum(a, max)
-    if is_none(max):
-        return lambda a, min, max, a_min, a_max: np.maximum(a, min)
-    return lambda a, min, max, a_min, a_max: np.minimum(np.maximum(a, min), max)
+    low, high = min if a_min is None else a_min, max if a_max is None else a_max
+    raised = a if low is None else np.maximum(a, low)
+    if high is None:
+        return np.positive(a) if low is None else raised
+    return np.minimum(raised, high)
 
 
 @stands_in_for(np.isclose)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling.arrays.kinds import by_value, defined, dtype_of, is_dtype
+from bregbandit.compiling.arrays.kinds import by_value, defined, dtype_of, is_dtype, ndim_of
 from bregbandit.compiling.arrays.through_python import caller, planned
 from bregbandit.compiling.library import (
     ARRAY_METHODS,
@@ -45,9 +45,11 @@ _ALWAYS_RIGHT = {
 
 
 @functools.cache
-def routed(function: Any, count: int, names: tuple[str, ...], pythons: Any = ()) -> Any:
+def routed(
+    function: Any, count: int, names: tuple[str, ...], pythons: Any = (), constants: Any = ()
+) -> Any:
     """For a function, or the name of a method. It takes `count` arguments, and then the named ones
-    by position. `pythons` are the places of Python's own numbers.
+    by position. For the rest, see `planned`.
     """
     parameters = [f"a{i}" for i in range(count + len(names))]
     listed, is_method = ", ".join(parameters), isinstance(function, str)
@@ -63,11 +65,10 @@ def routed(function: Any, count: int, names: tuple[str, ...], pythons: Any = ())
         return f"{f'a0.{name}' if is_bound else 'called'}({', '.join(words[is_bound:])})"
 
     def choose(*kinds: Any) -> Callable[..., Any]:
-        if ours:
-            by_us = defined(listed, [f"return {written(kinds, False)}"], called=ours)
-            if _result(by_us, kinds):
-                return by_us
-        call = planned(function, names, kinds, pythons)
+        call = planned(function, names, kinds, pythons, dict(constants))
+        by_us = defined(listed, [f"return {written(kinds, False)}"], called=ours)
+        if ours and _is_like(_result(by_us, kinds), call.result):
+            return by_us
         through_python = f"return through_python(({listed},))"
         scope = {"called": function, "through_python": caller(call), "is_ordinary": _is_ordinary}
         lines = [f"return {written(kinds, is_method)}"]
@@ -93,8 +94,8 @@ def _result(function: Callable[..., Any], kinds: Sequence[Any]) -> Any:
 def _is_like(found: Any, wanted: Any) -> bool:
     if isinstance(found, types.BaseTuple) and isinstance(wanted, types.BaseTuple):
         return len(found) == len(wanted) and all(map(_is_like, found, wanted))
-    if is_array(found) and is_array(wanted):
-        return (found.dtype, found.ndim) == (wanted.dtype, wanted.ndim)
+    if is_array(found):
+        return (found.dtype, found.ndim) == (getattr(wanted, "dtype", wanted), ndim_of(wanted))
     return found is not None and types.unliteral(found) == wanted
 
 

@@ -14,21 +14,21 @@ from bregbandit.core.jit import inlined
 
 
 @by_type
-def _number(x: Any) -> Any:
+def only_entry(x: Any) -> Any:
     """Whether an array of one entry passes for a number depends on NumPy's version."""
 
-    def only_entry(x: Any) -> Any:
+    def checked(x: Any) -> Any:
         if x.size != 1:
             raise TypeError("only an array of one entry can be converted to a number")
         return x.ravel()[0]
 
     result_dtype(float, x)
-    return only_entry if is_array(x) else lambda x: x
+    return checked if is_array(x) else lambda x: x
 
 
 @by_type
 def real(x: Any) -> Any:
-    return (lambda x: np.float64(_number(x))) if is_array(x) else lambda x: np.float64(x)
+    return (lambda x: np.float64(only_entry(x))) if is_array(x) else lambda x: np.float64(x)
 
 
 def _checked(original: Callable[..., Any], error: type[Exception]) -> Callable[..., Any]:
@@ -115,7 +115,7 @@ def _to_int(original: Callable[..., Any], rounded: Callable[..., Any]) -> Callab
     def convert(x: Any) -> Any:
         result_dtype(original, x)
         if is_array(x):
-            return lambda x: convert(_number(x))
+            return lambda x: convert(only_entry(x))
         if isinstance(x, types.Float) or x == types.uint64:
             return lambda x: _as_int(rounded(np.float64(x)))
         return lambda x: np.int64(x)

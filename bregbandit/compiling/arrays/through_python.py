@@ -46,17 +46,20 @@ class Call:
         return _as_promised(self.plain(values), self.result)
 
 
-def planned(function: Any, names: tuple[str, ...], kinds: Sequence[Any], pythons: Any = ()) -> Call:
+def planned(
+    function: Any, names: tuple[str, ...], kinds: Sequence[Any], pythons: Any, constants: Any
+) -> Call:
     """With the type of its result, which NumPy shows on an example.
 
-    `pythons` are the places of Python's own numbers, which take on the dtype of an array.
+    `pythons` are the places of Python's own numbers, which take on the dtype of an array, and
+    `constants` has the whole numbers that are written out, by place.
     """
     dtypes = (
         dtype_of(x) if is_number(x) and i not in pythons else None for i, x in enumerate(kinds)
     )
     call, errors = Call(function, names, tuple(dtypes)), []
-    for example in _EXAMPLES:
-        values = [_example(kind, *example) for kind in kinds]
+    for known, example in itertools.product((constants, {}), _EXAMPLES):
+        values = [known.get(i, _example(kind, *example)) for i, kind in enumerate(kinds)]
         try:
             with warnings.catch_warnings(action="ignore"):
                 result = call.plain(values)

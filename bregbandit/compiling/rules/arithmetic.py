@@ -8,13 +8,19 @@ differ, the code raises `NeedsPython`.
 import functools
 import math
 import operator
+from collections.abc import Sequence
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import SUBJECT, Refusal
-from bregbandit.compiling.inference.emitter import CannotTake, Emitter, Operand, literal
+from bregbandit.compiling.arrays import assignment, product
+from bregbandit.compiling.arrays.kinds import as_array, converter, dtype_of
+from bregbandit.compiling.arrays.reductions import every
+from bregbandit.compiling.arrays.routing import routed
+from bregbandit.compiling.inference.emitter import CannotTake, Emitter, Operand, is_unknown, literal
 from bregbandit.compiling.inference.values import (
     INT,
     NONE,
@@ -24,10 +30,10 @@ from bregbandit.compiling.inference.values import (
     Plain,
     of_kind,
 )
-from bregbandit.compiling.library import STAND_INS, by_type, is_array, is_number, on_arrays
+from bregbandit.compiling.library import by_type, is_array, is_number, on_arrays
 from bregbandit.compiling.state import operation
 from bregbandit.core.errors import NeedsPython
-from bregbandit.core.jit import Array, jitable
+from bregbandit.core.jit import Array, inlined, jitable
 from bregbandit.core.jit.internals import cgutils, ir
 
 _DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
@@ -35,11 +41,37 @@ _COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq,
 _OF_BOOLEANS = {operator.add: operator.or_, operator.mul: operator.and_}  # NumPy's meaning.
 _CHECKED = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _USUAL = (types.float64, types.int64, types.boolean)
+_USUAL_DTYPES = (np.float64, np.int64, np.bool_)
+_UFUNCS: dict[Any, Any] = {
+    operator.add: np.add,
+    operator.sub: np.subtract,
+    operator.mul: np.multiply,
+    operator.truediv: np.divide,
+    operator.floordiv: np.floor_divide,
+    operator.mod: np.mod,
+    operator.pow: np.power,
+    operator.lshift: np.left_shift,
+    operator.rshift: np.right_shift,
+    operator.and_: np.bitwise_and,
+    operator.or_: np.bitwise_or,
+    operator.xor: np.bitwise_xor,
+    operator.neg: np.negative,
+    operator.pos: np.positive,
+    operator.invert: np.invert,
+    operator.lt: np.less,
+    operator.le: np.less_equal,
+    operator.eq: np.equal,
+    operator.gt: np.greater,
+    operator.ge: np.greater_equal,
+    operator.ne: np.not_equal,
+}
+_OPERATORS = {ufunc: function for function, ufunc in _UFUNCS.items()}
+_TESTS = [_UFUNCS[each] for each in _COMPARISONS]
 _TOO_LARGE = "a whole number needs more than 64 bits"
 
 
 def _origin(*operands: Operand) -> Origin:
-    origins = [each.value.origin for each in operands]  # type: ignore[attr-defined]
+    origins = [getattr(each.value, "origin", Origin.PYTHON) for each in operands]
     return Origin.NUMPY if Origin.NUMPY in origins else functools.reduce(operator.or_, origins)
 
 
@@ -81,26 +113,17 @@ def _checked(instruction: str) -> Any:
 
 def binary(frame: Emitter, function: Any, left: Operand, right: Operand) -> Operand:
     if function is operator.matmul:
-        return _helper(frame, STAND_INS[function], left, right)
+        return helper(frame, product, left, right)
     origin = _origin(left, right)
-    if not all(_element(each) in _USUAL for each in (left, right)):
-        return _in_common_type(frame, function, left, right)
-    if _element(left) == _element(right) == types.boolean and origin is not Origin.PYTHON:
-        if function is operator.sub and origin is Origin.NUMPY:
-            raise Refusal("NumPy cannot subtract booleans: make one an int, or use ^")
-        if function in _OF_BOOLEANS and origin is Origin.NUMPY:
-            return _apply(frame, _OF_BOOLEANS[function], left, right)
+    if origin is Origin.NUMPY or not all(_element(each) in _USUAL for each in (left, right)):
+        return as_numpy(frame, _UFUNCS[function], left, right)
+    if left.kind == right.kind == types.boolean and origin is Origin.EITHER:
         if function in (operator.add, operator.sub):
-            both = (
-                _apply(frame, operator.and_, left, right)
-                if function is operator.add
-                else literal(True)
-            )
+            is_added = function is operator.add
+            both = _apply(frame, operator.and_, left, right) if is_added else literal(True)
             _raise_if(frame, both, NeedsPython, "it adds booleans that may be NumPy's: use int()")
     if function is operator.pow:
         return _power(frame, left, right)
-    if origin is Origin.NUMPY:
-        return _apply(frame, function, left, right)
     if function in _DIVISIONS and (right.constant is VARIES or not right.constant):
         is_zero = _apply(frame, operator.eq, right, literal(0))
         if origin is Origin.PYTHON:
@@ -119,7 +142,23 @@ def binary(frame: Emitter, function: Any, left: Operand, right: Operand) -> Oper
             )
         if function is operator.lshift:
             return binary(frame, operator.mul, left, _power(frame, literal(2), right))
-    return _apply(frame, function, left, right)
+    return _at_edges(frame, function, left, right) or _apply(frame, function, left, right)
+
+
+def _at_edges(frame: Emitter, function: Any, left: Operand, right: Operand) -> Operand | None:
+    """For the operators that Numba gets wrong on some values."""
+    has_float = any(isinstance(_element(each), types.Float) for each in (left, right))
+    if function in (operator.floordiv, operator.mod) and has_float:
+        return helper(frame, routed(_UFUNCS[function], 2, ()), left, right)
+    if function in (operator.lshift, operator.rshift):
+        helper(frame, _check_shift, right)
+    return None
+
+
+@on_arrays
+def _check_shift(places: Any) -> None:
+    if not every((places >= 0) & (places < 8 * as_array(places).itemsize)):
+        raise NeedsPython("a number is shifted by more places than it has, or backwards")
 
 
 def _is_small(constant: Any) -> bool:
@@ -127,55 +166,70 @@ def _is_small(constant: Any) -> bool:
     return constant is not VARIES and abs(constant) < 1000
 
 
-def _helper(frame: Emitter, function: Any, *operands: Operand) -> Operand:
+def helper(frame: Emitter, function: Any, *operands: Operand) -> Operand:
     if frame.program.is_quick:
         return Operand(UNKNOWN)
     return frame.native(function, operands, _origin(*operands))
 
 
-def _common_type(*operands: Operand) -> Any:
-    """NumPy's rule, by which Python's numbers take the width of whatever they meet."""
-    examples = (np.dtype(str(_element(each))) for each in operands)
-    return np.result_type(*(
-        dtype.type(0).item() if _origin(each) is Origin.PYTHON else dtype
-        for each, dtype in zip(operands, examples, strict=True)
-    ))  # fmt: skip
+def is_pythons(operand: Operand) -> bool:
+    return is_number(operand.kind) and _origin(operand) is Origin.PYTHON
 
 
-def _in_common_type(frame: Emitter, function: Any, *operands: Operand) -> Operand:
-    """For float32, int32 and the like, which Numba would widen."""
-    dtype = _common_type(*operands)
-    if function in _COMPARISONS and dtype.kind != "f":
-        return _apply(frame, function, *operands)
-    with np.errstate(all="ignore"):
-        try:
-            result = function(*[np.ones(1, dtype)] * len(operands)).dtype
-        except TypeError:
-            raise CannotTake(operands) from None
-    given = []
-    for each in operands:
-        is_pythons = _origin(each) is Origin.PYTHON and each.kind == types.int64
-        if is_pythons and dtype.kind in "iu" and dtype != np.int64:
-            limits = np.iinfo(dtype)
-            for compare, limit in (
-                (operator.lt, limits.min),
-                (operator.gt, min(limits.max, 2**63 - 1)),
-            ):
-                _raise_if(
-                    frame,
-                    _apply(frame, compare, each, literal(int(limit))),
-                    OverflowError,
-                    f"a Python integer is out of bounds for {dtype}",
-                )
-        given.append(_as_type(frame, each, dtype))
-    if UNKNOWN in (each.value for each in given):
-        return Operand(UNKNOWN)
-    made = (
-        _power(frame, *given)
-        if function is operator.pow
-        else _helper(frame, _alone(function, len(given)), *given)
+def mixes_widths(operands: Sequence[Operand]) -> bool:
+    """Whether one of Python's numbers meets a narrow one, such as a float32, and takes its width."""
+    is_narrow = (is_number(_element(x)) and _element(x) not in _USUAL for x in operands)
+    return any(is_narrow) and any(is_pythons(x) and x.kind == types.float64 for x in operands)
+
+
+def _loop(ufunc: Any, *operands: Operand) -> tuple[Any, ...]:
+    """The dtypes in which NumPy works: one for each operand, and the result's."""
+    dtypes = [np.dtype(dtype_of(each.kind)) for each in operands]
+    is_weak = [is_pythons(each) and each.kind != types.boolean for each in operands]
+    if not all(is_weak) and not (ufunc in _TESTS and "f" not in [x.kind for x in dtypes]):
+        dtypes = [
+            type(x.type().item()) if weak else x for x, weak in zip(dtypes, is_weak, strict=True)
+        ]
+    try:
+        found = ufunc.resolve_dtypes((*dtypes, None))
+    except TypeError:
+        if all(_element(each) == types.boolean for each in operands):
+            raise Refusal("NumPy cannot do this with booleans: make them ints first") from None
+        raise CannotTake(operands) from None
+    if np.float16 in found:
+        raise Refusal("NumPy would give a float16 here: make it a float first")
+    return found
+
+
+def as_numpy(frame: Emitter, ufunc: Any, *operands: Operand) -> Operand:
+    """In NumPy's dtypes. Numba would widen a float32 or an int32, and count booleans."""
+    if ufunc is np.power and type(operands[1].constant) is int and operands[1].constant == 2:
+        if _element(operands[0]) != types.boolean:
+            return as_numpy(frame, np.square, operands[0])
+    *dtypes, result = _loop(ufunc, *operands)
+    function = _OPERATORS.get(ufunc, ufunc)
+    if result.kind == "b":
+        function = _OF_BOOLEANS.get(function, function)
+    is_usual = all(_element(each) in _USUAL for each in operands) and result in _USUAL_DTYPES
+    operands = tuple(  # A usual array is not copied: Numba converts its entries as it goes.
+        each if is_usual and is_array(each.kind) else as_type(frame, each, dtype)
+        for each, dtype in zip(operands, dtypes, strict=True)
     )
-    return made if made.value is UNKNOWN else _as_type(frame, made, result)
+    if is_unknown(*operands):
+        return Operand(UNKNOWN)
+    if function is operator.pow:
+        made = _power(frame, *operands)
+    elif edged := len(operands) == 2 and _at_edges(frame, function, *operands):
+        made = edged
+    elif result.kind in "iub" and ufunc in (np.floor, np.ceil, np.trunc):
+        made = frame.call(np.copy, *operands) if is_array(operands[0].kind) else operands[0]
+    elif not is_usual:
+        made = helper(frame, _alone(function, len(operands)), *operands)
+    elif function is ufunc:
+        made = frame.native(ufunc, operands)
+    else:
+        made = _apply(frame, function, *operands)
+    return made if is_unknown(made) else as_type(frame, made, result)
 
 
 @functools.cache
@@ -184,37 +238,41 @@ def _alone(function: Any, count: int) -> Any:
     return on_arrays((lambda a: function(a)) if count == 1 else (lambda a, b: function(a, b)))
 
 
-def _as_type(frame: Emitter, operand: Operand, dtype: Any) -> Operand:
-    kind = getattr(types, "boolean" if dtype.kind == "b" else dtype.name)
-    if not is_array(operand.kind):
-        wanted = Plain(kind, Origin.NUMPY)
-        return Operand(wanted, frame.variable(frame.cast(operand, wanted)))
-    return operand if _element(operand) == kind else _helper(frame, _converter(dtype.type), operand)
-
-
-@functools.cache
-def _converter(dtype: type) -> Any:
-    return on_arrays(lambda array: array.astype(dtype))
+def as_type(frame: Emitter, operand: Operand, dtype: Any) -> Operand:
+    kind = numba.from_dtype(dtype)
+    if is_array(operand.kind):
+        return (
+            operand if _element(operand) == kind else helper(frame, converter(dtype.type), operand)
+        )
+    if (
+        is_pythons(operand)
+        and operand.kind == types.int64
+        and dtype.kind in "iu"
+        and kind != types.int64
+    ):
+        limits, reason = np.iinfo(dtype), f"a Python integer is out of bounds for {dtype}"
+        for beyond, limit in ((operator.lt, limits.min), (operator.gt, min(limits.max, 2**63 - 1))):
+            _raise_if(frame, _apply(frame, beyond, operand, literal(limit)), OverflowError, reason)
+    wanted = Plain(kind, Origin.NUMPY)
+    return Operand(wanted, frame.variable(frame.cast(operand, wanted)))
 
 
 def _power(frame: Emitter, base: Operand, exponent: Operand) -> Operand:
     is_square = type(exponent.constant) is int and exponent.constant == 2
     if is_array(base.kind) or is_array(exponent.kind):
-        if is_square:
-            return _apply(frame, operator.pow, base, exponent)
-        return _helper(frame, _power_of_arrays, base, exponent)
+        return helper(frame, _power_of_arrays, base, exponent)
     if not any(isinstance(each.kind, types.Float) for each in (base, exponent)):
         if is_square:
             return binary(
                 frame, operator.mul, *[frame.cast(base, Plain(types.int64, _origin(base)))] * 2
             )
-        return _helper(frame, _power_of_ints, base, exponent)
+        return helper(frame, _power_of_ints, base, exponent)
     if is_square:
         result = _apply(frame, operator.mul, base, base)
     else:
-        result = _helper(frame, _power_of_floats, base, exponent)
+        result = helper(frame, _power_of_floats, base, exponent)
     if result.value is not UNKNOWN and _origin(base, exponent) is not Origin.NUMPY:
-        _helper(frame, _check_power, result, base, exponent)
+        helper(frame, _check_power, result, base, exponent)
     return result
 
 
@@ -253,15 +311,12 @@ def unary(frame: Emitter, function: Any, operand: Operand) -> Operand:
         raise CannotTake([operand])
     if operand.constant is not VARIES and _origin(operand) is Origin.PYTHON:
         return literal(function(operand.constant))
-    if _element(operand) not in _USUAL:
-        return _in_common_type(frame, function, operand)
-    if _element(operand) == types.boolean:
-        if _origin(operand) is Origin.PYTHON:
-            operand = frame.cast(operand, INT)
-        elif function is not operator.invert:
-            raise Refusal("NumPy cannot negate a boolean: make it an int, or use ~")
-        elif _origin(operand) is Origin.EITHER:
-            raise Refusal("~ gives -2 for Python's True, and this may be one: write `not`")
+    if _origin(operand) is Origin.NUMPY or operand.kind not in _USUAL:
+        return as_numpy(frame, _UFUNCS[function], operand)
+    if operand.kind == types.boolean:
+        if _origin(operand) is Origin.EITHER:
+            raise Refusal("this boolean may be Python's or NumPy's: write `not`, or use int()")
+        operand = frame.cast(operand, INT)
     return _apply(frame, function, operand)
 
 
@@ -271,27 +326,28 @@ def in_place(frame: Emitter, name: str, target: Operand, other: Operand) -> Oper
     if not (is_number(other.kind) or is_array(other.kind)):
         raise CannotTake([target, other])
     refuse_if_read_only(frame, target)
-    dtype = np.dtype(str(_element(target)))
-    with np.errstate(all="ignore"):
-        try:
-            result = function(*[np.ones(1, _common_type(target, other))] * 2).dtype
-        except TypeError:
-            raise CannotTake([target, other]) from None
-    if not np.can_cast(result, dtype, "same_kind"):
-        raise Refusal(
-            f"NumPy cannot store the {result} result in an array of {dtype}: make the array {result} in __init__"
-        )
-    is_usual = dtype in (np.float64, np.int64) and _element(other) in _USUAL
-    if is_usual and name not in ("pow", "matmul"):
-        other = apart_from(frame, target, other)
-        changing = getattr(operator, f"i{name}")
-        frame.result_of(changing, [target, other])
-        variables = frame.variable(target), frame.variable(other)
-        frame.emit(ir.Expr.inplace_binop(changing, function, *variables, frame.loc), target.value)
-    else:
-        everything = Operand(Plain(types.ellipsis, constant=...))
-        frame.call(operator.setitem, target, everything, binary(frame, function, target, other))
+    is_usual = _element(target) in (types.float64, types.int64) and _element(other) in _USUAL
+    if is_usual and function in (*_CHECKED, operator.truediv):
+        refuse_if_narrower(target, _loop(_UFUNCS[function], target, other)[-1])
+        helper(frame, assignment.updater(function), target, other)
+    elif not is_unknown(result := binary(frame, function, target, other)):
+        refuse_if_narrower(target, dtype_of(result.kind))
+        helper(frame, assignment.updater(_second), target, result)
     return target
+
+
+@inlined
+def _second(old: Any, new: Any) -> Any:
+    return new
+
+
+def refuse_if_narrower(target: Operand, dtype: Any) -> None:
+    held, given = np.dtype(dtype_of(target.kind)), np.dtype(dtype)
+    if not np.can_cast(given, held, "same_kind"):
+        raise Refusal(
+            f"NumPy cannot store the {given} result in an array of {held}: make the array {given} "
+            "in __init__"
+        )
 
 
 def refuse_if_read_only(frame: Emitter, target: Operand) -> None:
@@ -299,32 +355,3 @@ def refuse_if_read_only(frame: Emitter, target: Operand) -> None:
         if frame.program.is_viewing:
             raise Refusal("it changes an array")
         raise Refusal(f"{SUBJECT} is a global or a copy, so it cannot be changed: keep it in self")
-
-
-def apart_from(frame: Emitter, target: Operand, source: Operand) -> Operand:
-    """NumPy reads all of `source` before it changes `target`."""
-    if frame.program.is_quick or not (is_array(target.kind) and is_array(source.kind)):
-        return source
-    return frame.native(_copy_if_shared, [target, source])
-
-
-@on_arrays
-def _copy_if_shared(target: Array, source: Array) -> Array:
-    first, last = _extent(target)
-    start, end = _extent(source)
-    if not (start <= last and first <= end):
-        return source
-    copied = np.empty(source.shape, source.dtype)
-    for index in np.ndindex(source.shape):
-        copied[index] = source[index]
-    return copied
-
-
-@jitable
-def _extent(array: Array) -> tuple[int, int]:
-    """The addresses of its first and last entries in memory."""
-    first = last = np.int64(array.ctypes.data)
-    for axis in range(array.ndim):
-        reach = (array.shape[axis] - 1) * array.strides[axis]
-        first, last = first + min(reach, 0), last + max(reach, 0)
-    return first, last

@@ -12,6 +12,7 @@ from numba import types
 
 from bregbandit.compiling import containers, sequences
 from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.arrays import scalars
 from bregbandit.compiling.inference.emitter import (
     RULES,
     CannotTake,
@@ -27,12 +28,13 @@ from bregbandit.compiling.inference.values import (
     VARIES,
     Generator,
     Maybe,
+    Origin,
     Plain,
     Static,
     Tuple,
     class_of,
 )
-from bregbandit.compiling.library import ARRAY_METHODS, is_array, is_number
+from bregbandit.compiling.library import is_array, is_number
 from bregbandit.compiling.rules import calls, lists, members, storing
 
 _WRITTEN_OUT = {
@@ -57,15 +59,6 @@ def _forward(function: Any, frame: Emitter, /, *operands: Operand, **named: Oper
 
 
 RULES.update({name: functools.partial(_forward, each) for name, each in _WRITTEN_OUT.items()})
-
-
-@rule(members.array_method)
-def _array_method(
-    frame: Emitter, held: Operand, /, *operands: Operand, **named: Operand
-) -> Operand:
-    owner, name = frame.parts(held)
-    stand_in = ARRAY_METHODS[name.constant]
-    return calls.call_library(frame, stand_in, [owner, *operands], named, name.constant)
 
 
 def _in_any_order(frame: Emitter, items: Operand, key: Operand) -> Operand:
@@ -200,14 +193,14 @@ def _of_array(frame: Emitter, convert: type, operand: Operand) -> Operand:
         return operand
     if not is_array(operand.kind):
         raise CannotTake([operand])
-    return frame.call(convert, frame.call(members.member(frame, operand, "item")))
+    return frame.call(convert, calls.call_library(frame, scalars.only_entry, [operand]))
 
 
 def _keeping_origin(
     function: Any, frame: Emitter, /, operand: Operand, *others: Operand
 ) -> Operand:
     operand = frame.present(operand)
-    if is_array(operand.kind) and function is abs:
+    if function is abs and getattr(operand.value, "origin", None) is Origin.NUMPY:
         return frame.call(np.abs, operand)
     result = calls.call_library(frame, function, [operand, *others])
     if isinstance(result.value, Plain) and (function is abs or others):

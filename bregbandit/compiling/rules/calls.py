@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling import advice, arrays  # noqa: F401
+from bregbandit.compiling import advice
 from bregbandit.compiling.advice import SUBJECT, Refusal
 from bregbandit.compiling.draws import KERNELS, compiled_law
 from bregbandit.compiling.draws.laws import FrozenLaw
@@ -34,22 +34,16 @@ from bregbandit.compiling.inference.values import (
     Plain,
     Ref,
     Static,
-    Tuple,
     class_of,
     words,
 )
 from bregbandit.compiling.library import STAND_INS
-from bregbandit.compiling.rules import dicts, lists, members
+from bregbandit.compiling.rules import dicts, lists, members, numpy_calls
 from bregbandit.core.jit.calls import CALLEES, Callee
 from bregbandit.core.jit.internals import cpu_target
 from bregbandit.core.sources import is_users_code
 
 Named = dict[str, Operand]
-_TAKE_TUPLES = {
-    *("zeros", "ones", "empty", "full", "reshape", "transpose", "tile", "broadcast_to"),
-    *("concatenate", "stack", "hstack", "vstack", "column_stack", "lexsort"),
-}
-_GIVE_PYTHONS = {"item", "tolist", "size", "ndim", "shape"}
 
 
 def call(frame: Emitter, callee: Operand, operands: Sequence[Operand], named: Named) -> Operand:
@@ -160,12 +154,13 @@ def call_library(
     function: Any,
     operands: Sequence[Operand],
     named: Named | None = None,
-    name: str = "",
 ) -> Operand:
     """One of our stand-ins, or else Numba's own version."""
-    name = name or getattr(function, "__name__", "")
+    if numpy_calls.is_known(function) or function is round:
+        return numpy_calls.call(frame, function, operands, named or {})
+    name = getattr(function, "__name__", "")
     root = (getattr(function, "__module__", None) or type(function).__module__).partition(".")[0]
-    is_numpys = root in ("numpy", "scipy") or function in CALLEES or function is operator.matmul
+    is_numpys = root in ("numpy", "scipy") or function in CALLEES
     if function not in STAND_INS and function not in CALLEES:
         _refuse_if_unknown(function, name)
     if frame.program.is_quick:
@@ -173,15 +168,12 @@ def call_library(
 
     def prepare(operand: Operand, key: str = "") -> Operand:
         if is_numpys:
-            return _for_numpy(frame, operand, name in _TAKE_TUPLES, "dtype" in (key, name))
+            return numpy_calls.prepared(frame, operand, name, key)
         return _for_python(frame, operand)
 
     given = list(map(prepare, operands))
     keywords = {key: prepare(each, key) for key, each in (named or {}).items()}
-    if function in (np.array, np.asarray) and not keywords and len(given) == 1:
-        if isinstance(operands[0].value, Ref) and is_unknown(*given) is False:
-            return given[0]
-    origin = Origin.NUMPY if is_numpys and name not in _GIVE_PYTHONS else Origin.PYTHON
+    origin = Origin.NUMPY if is_numpys else Origin.PYTHON
     result = frame.native(STAND_INS.get(function, function), given, origin, keywords)
     return _adopted(frame, result, given)
 
@@ -205,39 +197,19 @@ def _for_python(frame: Emitter, operand: Operand) -> Operand:
     return operand
 
 
-def _for_numpy(
-    frame: Emitter, operand: Operand, wants_tuple: bool, is_dtype: bool = False
-) -> Operand:
-    constant = operand.constant
-    if any(constant is each for each in (int, float, bool)) or (is_dtype and type(constant) is str):
-        return Operand(Static(np.dtype(constant).type))
-    if operand.parts is not None and (wants_tuple or isinstance(operand.value, Tuple)):
-        return frame.tuple([_for_numpy(frame, part, False) for part in operand.parts])
-    return lists.as_array(frame, operand)
-
-
 def _call_method(
     frame: Emitter, owner: Operand, name: str, operands: Sequence[Operand], named: Named
 ) -> Operand:
-    """Of an array, a generator or another kernel."""
-    is_array = isinstance(owner.kind, (types.Array, types.Number))
+    """Of a generator or another kernel."""
     if issubclass(getattr(owner.kind, "instance_class", object), FrozenLaw):
         return _call_scipy(frame, name, name, operands, named, owner)
     if any(map(_is_generator, (owner, *operands, *named.values()))):
         _refuse_if_viewing(frame)
     if frame.program.is_quick:
         return Operand(UNKNOWN)
-
-    def prepare(operand: Operand) -> Operand:
-        if is_array:
-            return _for_numpy(frame, operand, name in _TAKE_TUPLES, name == "astype")
-        return _for_python(frame, operand)
-
-    given = list(map(prepare, operands))
-    keywords = {key: prepare(each) for key, each in named.items()}
-    if is_array:
-        origin = Origin.PYTHON if name in _GIVE_PYTHONS else Origin.NUMPY
-    elif _is_generator(owner):
+    given = [_for_python(frame, each) for each in operands]
+    keywords = {key: _for_python(frame, each) for key, each in named.items()}
+    if _is_generator(owner):
         origin = Origin.EITHER if name in ("choice", "integers") else Origin.PYTHON
     else:
         origin = Origin.EITHER if frame.is_users else Origin.PYTHON

@@ -28,7 +28,6 @@ from bregbandit.compiling.inference.values import (
     of_kind,
     words,
 )
-from bregbandit.compiling.library import ARRAY_METHODS
 from bregbandit.compiling.rules import dicts, lists, storing
 from bregbandit.compiling.values import UnusableError, as_compiled
 from bregbandit.core.jit.internals import cpu_target, ir
@@ -180,7 +179,8 @@ def _of_plain(frame: Emitter, owner: Operand, value: Plain, name: str) -> Operan
     kind = value.kind
     if name in _UNCHECKED:
         raise Refusal(f"{name} could reach outside the array: index it, or use ravel()")
-    if isinstance(kind, (types.Array, types.Number)) and name in ARRAY_METHODS:
+    is_numeric = isinstance(kind, (types.Array, types.Number, types.Boolean))
+    if is_numeric and not name.startswith("_") and callable(getattr(np.ndarray, name, None)):
         return _bound(frame, array_method, frame.tuple([owner, literal(str(name))]))
     if isinstance(kind, types.Array) and name == "ndim":
         return literal(kind.ndim)
@@ -199,7 +199,7 @@ def _of_plain(frame: Emitter, owner: Operand, value: Plain, name: str) -> Operan
 
 
 def array_method(owner_and_name: Any, *arguments: Any, **named: Any) -> Any:
-    """A method for which we have a stand-in."""
+    """A method of an array, or of one of NumPy's numbers."""
 
 
 def assign(frame: Emitter, owner: Operand, name: str, value: Operand) -> None:

@@ -3,10 +3,12 @@
 import operator
 from typing import Any
 
+import numpy as np
 from numba import types
 
 from bregbandit.compiling import sequences, spaces
 from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.arrays import assignment, indexing, scalars
 from bregbandit.compiling.inference.emitter import (
     CannotTake,
     Emitter,
@@ -28,6 +30,7 @@ from bregbandit.compiling.inference.values import (
     of_kind,
     words,
 )
+from bregbandit.compiling.library import is_array, is_number
 from bregbandit.compiling.rules import arithmetic, dicts, lists, members
 from bregbandit.core.jit.internals import ir
 
@@ -93,8 +96,10 @@ def _get(frame: Emitter, owner: Operand, index: Operand) -> Operand:
     if isinstance(value.kind, types.RangeType):
         return _get(frame, lists.as_list(frame, owner), index)
     index = _array_index(frame, index)
-    if is_unknown(index) or (frame.program.is_quick and isinstance(index.kind, types.Array)):
+    if is_unknown(index):
         return Operand(UNKNOWN)
+    if is_array(owner.kind) and indexing.has_array(index.kind):
+        return arithmetic.helper(frame, indexing.selected, owner, index)
     kind = frame.result_of(operator.getitem, [owner, index])
     expression = ir.Expr.getitem(frame.variable(owner), frame.variable(index), frame.loc)
     return frame.emit(expression, of_kind(kind, Origin.NUMPY))
@@ -132,11 +137,29 @@ def _set(frame: Emitter, owner: Operand, index: Operand, value: Operand) -> Oper
         given = [owner, _array_index(frame, index), lists.as_array(frame, frame.present(value))]
         if not is_unknown(*given):
             arithmetic.refuse_if_read_only(frame, owner)
-            given[2] = arithmetic.apart_from(frame, owner, given[2])
-            if not frame.program.is_quick:
-                frame.result_of(operator.setitem, given)
-            frame.emit(ir.SetItem(*map(frame.variable, given), frame.loc), NONE)
+            _set_in_array(frame, *given)
     return literal(None)
+
+
+def _set_in_array(frame: Emitter, owner: Operand, index: Operand, value: Operand) -> None:
+    if isinstance(value.value, Tuple):
+        value = frame.call(np.array, value)
+    if is_unknown(value):
+        return
+    if not (is_array(owner.kind) and (is_array(value.kind) or is_number(value.kind))):
+        raise CannotTake([owner, index, value])
+    if indexing.has_array(index.kind):
+        arithmetic.helper(frame, indexing.put, owner, index, value)
+    elif is_array(frame.result_of(operator.getitem, [owner, index])):
+        view = owner if index.kind == types.ellipsis else _get(frame, owner, index)
+        arithmetic.helper(frame, assignment.assign, view, value)
+    else:
+        if is_array(value.kind):
+            value = arithmetic.helper(frame, scalars.only_entry, value)
+        if not is_unknown(value) and assignment.may_not_fit(owner.kind, value.kind):
+            value = arithmetic.helper(frame, assignment.storable, owner, value)
+        if not is_unknown(value):
+            frame.emit(ir.SetItem(*map(frame.variable, (owner, index, value)), frame.loc), NONE)
 
 
 @rule(operator.delitem)
