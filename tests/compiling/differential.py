@@ -5,14 +5,13 @@ With a regular expression, only the forms that it matches are used.
 """
 
 import linecache
-import math
 import sys
 import warnings
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from compiling.generated import Statement, attributes, statements
+from compiling.generated import GLOBALS, Statement, attributes, statements
 from numba import types
 
 from bregbandit.compiling.inference.analysis import Export
@@ -128,7 +127,7 @@ def _class_of(bodies):
         lines += [f"        record(self.out, {result})", "        return 0"]
     source = "\n".join(lines) + "\n"
     linecache.cache["<cases>"] = len(source), None, source.splitlines(True), "<cases>"
-    scope = {"np": np, "math": math, "record": record, "__name__": "cases"}
+    scope = {**GLOBALS, "record": record, "__name__": "cases"}
     exec(compile(source, "<cases>", "exec"), scope)
     return scope["Cases"]
 
@@ -153,7 +152,7 @@ def _outcome(call, agent, body):
 
 def _verdict(plain, compiled, tolerance):
     if compiled is NeedsPython:
-        return _NEEDS_PYTHON
+        return _BOTH_RAISE if isinstance(plain, type) else _NEEDS_PYTHON
     if isinstance(plain, type) or isinstance(compiled, type):
         # Of the errors that a compiled `try` can catch, the class matters too.
         both = isinstance(plain, type) and isinstance(compiled, type)

@@ -65,9 +65,10 @@ math.isclose({x}, {x}, {rel_tol|abs_tol}={x})
 {int|float|bool|abs}({v}[:1])
 abs({a})
 round({x}, {j|2})
-{min|max}({x}, {x})
-{min|max}({x}, {x}, {x})
-{min|max|sum|any|all|len}({v})
+{min|max}(float({x}), {x|nx|v[0]})
+{min|max}({x|nx}, {y|v[0]}, float({x}))
+{min|max|any|all|len}({v})
+float(sum({v}))
 np.{float64|float32|int64|int32|bool_}({x})
 np.{float64|int64}({v})
 """
@@ -129,7 +130,7 @@ np.{array|asarray|copy}({a})
 np.{array|asarray}({e}, dtype={dtype})
 np.array([{x}, {x}])
 np.array([{x}, {x}], dtype={dtype})
-np.array([{v}, {v}])
+np.array([v, {w|M[0]|M[:, 0]}])
 np.array(({v}, {v}))
 u = np.{array|asarray|copy|ravel|squeeze|atleast_1d}({V}); u[0] = 1; u
 {a}.astype({dtype})
@@ -249,7 +250,7 @@ u = {x}; u {op}= {x}; u
 M {op}= {M[0]|M.T|M[:, :1]}; None
 1 if {e} else 0
 u = {v} + w; w[0] = 5; u * 2
-({v} + w) * (w.fill(2) or 1)
+({v} + w) * spoil(w)
 {x} in {a}
 """
 

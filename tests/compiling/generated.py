@@ -67,6 +67,12 @@ def attributes(seed):
     return held | {"j": int(rng.integers(-2, 4)) if seed else 1, "yes": bool(rng.integers(2))}
 
 
+def spoil(array):
+    array[:] = 2
+    return 1
+
+
+GLOBALS = {"np": np, "math": math, "spoil": spoil}
 _NAMES = list(attributes(0))
 
 
@@ -85,7 +91,7 @@ class Statement(NamedTuple):
 
 def _benign_ndim(text):
     """Of its result on the benign values. It is -1 for other things, and None for an error."""
-    scope = {"np": np, "math": math, **attributes(0)}
+    scope = GLOBALS | attributes(0)
     *steps, last = text.split("; ")
     try:
         with warnings.catch_warnings(action="ignore"):

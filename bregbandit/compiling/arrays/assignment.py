@@ -63,7 +63,7 @@ def updater(combine: Callable[..., Any] | None) -> Callable[..., Any]:
             return lambda a, b: update(a, b[0]) if len(b) == 1 else _misfit()
         loops = jitable(defined("a, b", _loops(a, b, combine), combine=combine, misfit=_misfit))
         if not is_array(b):
-            return lambda a, b: loops(a, b if combine else storable(a, b))
+            return (lambda a, b: loops(a, b)) if combine else lambda a, b: loops(a, storable(a, b))
         # NumPy reads all of b before it changes a.
         return lambda a, b: loops(a, b) if not overlap(a, b) else _from_copy(loops, a, b)
 

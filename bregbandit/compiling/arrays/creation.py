@@ -3,11 +3,16 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.arrays.assignment import assign
 from bregbandit.compiling.arrays.kinds import as_array, by_value, converter, dtype_of, ndim_of
+from bregbandit.compiling.arrays.products import as_matrix
+from bregbandit.compiling.arrays.scalars import only_entry
 from bregbandit.compiling.library import is_array, is_none, stands_in_for
 from bregbandit.core.jit import Array
+from bregbandit.core.jit.internals import tuple_setitem
 
 
 @stands_in_for(np.asarray)
@@ -57,3 +62,35 @@ def delete(arr: Any, obj: Any) -> Any:
 @stands_in_for(method="tolist")
 def tolist(a: Any) -> Any:
     return [each.tolist() for each in a] if isinstance(a, np.ndarray) else a.item()
+
+
+@stands_in_for(method="fill")
+@by_value
+def fill(a: Any, value: Any) -> Any:
+    return lambda a, value: assign(a, only_entry(value))
+
+
+@stands_in_for(np.ravel, method="ravel")
+@by_value
+def ravel(a: Any) -> Any:
+    """Numba's own copies by the array's type, where NumPy looks at its strides."""
+    if ndim_of(a) == 2 and a.layout == "F":
+        return lambda a: ravel(as_matrix(a, True))
+    return lambda a: np.ascontiguousarray(a).ravel()
+
+
+@stands_in_for(np.reshape, method="reshape")
+@by_value
+def reshape(a: Any, shape: Any) -> Any:
+    def of_strided_vector(a: Array, shape: Any) -> Array:
+        model = np.empty(a.size, np.bool_).reshape(shape)
+        strides = model.strides
+        for axis in range(model.ndim):
+            strides = tuple_setitem(strides, axis, strides[axis] * a.strides[0])
+        return as_strided(a, model.shape, strides)
+
+    if a.layout == "C":
+        return lambda a, shape: a.reshape(shape)
+    if a.ndim != 1:
+        raise Refusal("it is left to NumPy")
+    return of_strided_vector

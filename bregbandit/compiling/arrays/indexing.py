@@ -8,7 +8,7 @@ from numba import types
 
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays.assignment import assign, storable
-from bregbandit.compiling.arrays.kinds import as_array, by_value, defined, ndim_of
+from bregbandit.compiling.arrays.kinds import as_array, by_value, defined, dtype_of, ndim_of
 from bregbandit.compiling.arrays.routing import routed
 from bregbandit.compiling.library import by_type, is_array, is_none, stands_in_for
 from bregbandit.core.jit import Array, jitable
@@ -88,6 +88,16 @@ def _checks(a: Any, index: Any) -> list[str] | None:
     return lines
 
 
+def needs_python(a: Any, index: Any, is_set: bool) -> bool:
+    """Whether only NumPy itself takes an index like this."""
+    is_read = a.ndim == 1 or (_is_mask(index) and index.ndim == a.ndim) or _are_pairs(a, index)
+    return _checks(a, index) is None and (is_set or not is_read)
+
+
+def _are_pairs(a: Any, index: Any) -> bool:
+    return a.ndim == len(_parts(index)) == 2 and all(map(_is_places, index))
+
+
 @by_type
 def selected(a: Any, index: Any) -> Any:
     """`a[index]`, where the index holds an array."""
@@ -111,7 +121,7 @@ def selected(a: Any, index: Any) -> Any:
             out[i] = a[rows[i], columns[i]]
         return out
 
-    through_python, lines = routed(operator.getitem, 2, ()), _checks(a, index)
+    through_python, lines = routed(operator.getitem, (a, index)), _checks(a, index)
     if a.ndim == ndim_of(index) == 1 and (_is_places(index) or _is_mask(index)):
         return by_mask if _is_mask(index) else at_places
     if a.ndim == 1 and is_array(index) and not _is_mask(index):
@@ -122,7 +132,7 @@ def selected(a: Any, index: Any) -> Any:
             if a.shape == index.shape
             else through_python(a, index)
         )
-    if a.ndim == len(_parts(index)) == 2 and all(map(_is_places, index)):
+    if _are_pairs(a, index):
         return at_pairs
     if lines is None:
         return lambda a, index: through_python(a, index)
@@ -151,7 +161,7 @@ def put(a: Any, index: Any, value: Any) -> Any:
             if index[i]:
                 a[i] = number
 
-    through_python, lines = routed(operator.setitem, 3, ()), _checks(a, index)
+    through_python, lines = routed(operator.setitem, (a, index, value)), _checks(a, index)
     if a.ndim == ndim_of(index) == 1 and _is_mask(index) and ndim_of(value) <= 1:
         return by_mask if is_array(value) else number_by_mask
     if a.ndim == 1 and _is_places(index):
@@ -164,3 +174,13 @@ def put(a: Any, index: Any, value: Any) -> Any:
     # The values take their final shape first, which copies them, and checks that they fit.
     lines = ["values = selected(a, index)", "assign(values, value)", "a[index] = values"]
     return defined("a, index, value", lines, selected=selected, assign=assign)
+
+
+@stands_in_for(np.take, method="take")
+@by_value
+def take(a: Any, indices: Any) -> Any:
+    if not issubclass(dtype_of(indices), np.integer):
+        raise Refusal("take needs whole numbers")
+    if is_array(indices):
+        return lambda a, indices: selected(a.ravel(), indices)
+    return lambda a, indices: a.ravel()[indices]

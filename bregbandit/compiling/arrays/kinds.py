@@ -14,10 +14,14 @@ from bregbandit.compiling.library import ByType, by_type, is_array, is_none, is_
 from bregbandit.core.jit.calls import register
 
 
+def kept_literal(kind: Any) -> Any:
+    is_kept = isinstance(kind, (types.StringLiteral, types.BooleanLiteral))
+    return kind if is_kept else types.unliteral(kind)
+
+
 class _ByValue(ByType):
     def argument(self, given: Any) -> Any:
-        is_kept = isinstance(given, (types.StringLiteral, types.BooleanLiteral))
-        return given if is_kept else types.unliteral(given)
+        return kept_literal(given)
 
     def implementation(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         names = inspect.signature(self.function).parameters
@@ -100,7 +104,7 @@ def converter(dtype: Any) -> Callable[..., Any]:
     return by_type(convert)
 
 
-def defined(parameters: str, body: list[str], **names: Any) -> Callable[..., Any]:
+def defined(parameters: str, body: list[str], /, **names: Any) -> Callable[..., Any]:
     """A function from its lines, where no one text would do for all arguments."""
     scope = {"__name__": __name__, "np": np, **names}
     exec("\n    ".join([f"def function({parameters}):", *body]), scope)

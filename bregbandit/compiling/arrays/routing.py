@@ -1,94 +1,81 @@
 """Who does a call of NumPy's: our stand-in, else Numba's version, else NumPy itself."""
 
 import functools
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numba import types
 
-from bregbandit.compiling.arrays.kinds import by_value, defined, dtype_of, is_dtype, ndim_of
+from bregbandit.compiling.arrays.kinds import by_value, defined, ndim_of
 from bregbandit.compiling.arrays.through_python import caller, planned
 from bregbandit.compiling.library import (
     ARRAY_METHODS,
     STAND_INS,
-    ArrayCallee,
     by_type,
     is_array,
 )
-from bregbandit.core.jit import Array
+from bregbandit.core.jit import Array, jitable
+from bregbandit.core.jit.calls import CALLEES
 
 # Functions and methods whose versions in Numba differ from NumPy's, even on ordinary values.
 _WRONG = {
-    "partition",
-    "argpartition",
-    "delete",
-    "isclose",
-    "allclose",
-    "average",
-    "at",
-    "take",
-    "take_along_axis",
-    "put",
-    "put_along_axis",
-    "getitem",
-    "setitem",
+    *("argsort", "partition", "argpartition", "isclose", "allclose", "average", "delete", "at"),
+    *("take", "take_along_axis", "put", "put_along_axis", "getitem", "setitem", "reshape"),
+    *("floor_divide", "divmod"),
 }
 # Numba's version of any other is used only on arrays that are finite and not empty, but for these.
 _ALWAYS_RIGHT = {
     *("empty", "zeros", "ones", "full", "empty_like", "zeros_like", "ones_like", "full_like"),
-    *("eye", "identity", "copy", "astype", "fill", "reshape", "ravel", "flatten", "transpose"),
+    *("eye", "identity", "copy", "astype", "flatten", "transpose"),
     *("where", "nonzero", "flatnonzero", "argwhere", "cumsum", "cumprod", "sort", "searchsorted"),
     *("concatenate", "stack", "hstack", "vstack", "column_stack", "append", "diag", "trace"),
     *("shape", "size", "ndim", "expand_dims", "atleast_1d", "atleast_2d", "nan_to_num", "flip"),
+    *("fill_diagonal", "roll", "swapaxes", "tril", "triu", "ascontiguousarray"),
 }
+THROUGH_PYTHON: set[Any] = set()  # The functions made here that always call Python.
 
 
 @functools.cache
 def routed(
-    function: Any, count: int, names: tuple[str, ...], pythons: Any = (), constants: Any = ()
+    function: Any,
+    kinds: tuple[Any, ...],
+    names: tuple[str, ...] = (),
+    pythons: tuple[int, ...] = (),
+    constants: tuple[tuple[int, Any], ...] = (),
 ) -> Any:
-    """For a function, or the name of a method. It takes `count` arguments, and then the named ones
-    by position. For the rest, see `planned`.
+    """What to call for a function, or the method so named, given arguments of these types.
+
+    It takes them all by position, though the last have `names`. For the rest, see `planned`.
     """
-    parameters = [f"a{i}" for i in range(count + len(names))]
-    listed, is_method = ", ".join(parameters), isinstance(function, str)
+    call = planned(function, names, kinds, pythons, dict(constants))
+    is_method, first = isinstance(function, str), len(kinds) - len(names)
     name = function if is_method else function.__name__
+    listed = ", ".join(f"a{i}" for i in range(len(kinds)))
+    words = listed.split(", ")
+    words[first:] = map("{}={}".format, names, words[first:])
+
+    def made(called: Any, *lines: str) -> Any:
+        guard = _is_clear if function is round else _is_ordinary
+        body = defined(listed, list(lines), called=called, python=caller(call), guard=guard)
+        return by_value(defined(listed, ["return body"], body=body))
+
+    def fits(candidate: Any) -> bool:
+        try:
+            return _is_like(CALLEES[candidate].signature(kinds, {}).return_type, call.result)
+        except Exception:  # On unusual arguments, Numba can fail in any way.
+            return False
+
+    direct, python = f"return called({', '.join(words)})", f"return python(({listed},))"
     ours = (ARRAY_METHODS if is_method else STAND_INS).get(function)
-
-    def written(kinds: Sequence[Any], is_bound: bool) -> str:
-        words = [
-            f"np.{dtype_of(kind).__name__.replace('bool', 'bool_')}" if is_dtype(kind) else word
-            for word, kind in zip(parameters, kinds, strict=True)
-        ]
-        words[count:] = map("{}={}".format, names, words[count:])
-        return f"{f'a0.{name}' if is_bound else 'called'}({', '.join(words[is_bound:])})"
-
-    def choose(*kinds: Any) -> Callable[..., Any]:
-        call = planned(function, names, kinds, pythons, dict(constants))
-        by_us = defined(listed, [f"return {written(kinds, False)}"], called=ours)
-        if ours and _is_like(_result(by_us, kinds), call.result):
-            return by_us
-        through_python = f"return through_python(({listed},))"
-        scope = {"called": function, "through_python": caller(call), "is_ordinary": _is_ordinary}
-        lines = [f"return {written(kinds, is_method)}"]
-        if name in _WRONG or not _is_like(
-            _result(defined(listed, lines, **scope), kinds), call.result
-        ):
-            lines = [through_python]
-        elif name not in _ALWAYS_RIGHT:
-            lines = [f"if not is_ordinary(({listed},)):", f"    {through_python}", *lines]
-        return defined(listed, lines, **scope)
-
-    return by_value(defined(listed, [f"return choose({listed})"], choose=choose))
-
-
-def _result(function: Callable[..., Any], kinds: Sequence[Any]) -> Any:
-    """The type of its result, or None if it cannot be compiled."""
-    try:
-        return ArrayCallee(function).translate(tuple(kinds)).signature.return_type
-    except Exception:  # On unusual arguments, Numba can fail in any way.
-        return None
+    if ours and fits(candidate := made(ours, direct)):
+        return candidate
+    lines = [f"return a0.{name}({', '.join(words[1:])})" if is_method else direct]
+    if name not in _ALWAYS_RIGHT:
+        lines = [f"if not guard(({listed},)):", f"    {python}", *lines]
+    if name not in _WRONG and fits(candidate := made(function, *lines)):
+        return candidate
+    THROUGH_PYTHON.add(candidate := made(None, python))
+    return candidate
 
 
 def _is_like(found: Any, wanted: Any) -> bool:
@@ -112,3 +99,10 @@ def _is_ordinary(value: Any) -> Any:
     if isinstance(value, types.Float):
         return lambda value: np.isfinite(value)
     return of_array if is_array(value) else lambda value: True
+
+
+@jitable
+def _is_clear(given: tuple[float, int]) -> bool:
+    """Whether `round` is far from a tie, which Python settles by the number's exact digits."""
+    scaled = given[0] * 10.0 ** given[1]
+    return 0 <= given[1] <= 15 and abs(scaled) < 1e15 and abs(scaled - np.rint(scaled)) != 0.5

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling.library import by_type, is_array, is_none, stands_in_for
+from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.arrays.kinds import by_value, ndim_of, written
+from bregbandit.compiling.library import is_none, stands_in_for
 from bregbandit.core.jit import Array
 from bregbandit.core.jit.external import External, open_capsule
 from bregbandit.core.jit.internals import array_interface
@@ -53,16 +55,12 @@ _SORTS = {
 
 
 @stands_in_for(np.argsort, method="argsort")
-@by_type
-def argsort(a: Any, kind: Any = None) -> Any:
-    if not is_array(a):
-        return lambda a, kind: argsort(np.array(a), kind)
-    if not is_none(kind):
-        return lambda a, kind: (
-            np.argsort(a, kind="mergesort") if kind in ("stable", "mergesort") else argsort(a)
-        )
-    if a.ndim != 1 or a.dtype not in _SORTS:
-        return lambda a, kind: np.argsort(a)
+@by_value
+def argsort(a: Any, *, kind: Any = None) -> Any:
+    if written(kind, "kind") in ("stable", "mergesort") and ndim_of(a) == 1:
+        return lambda a, kind: np.argsort(a, kind="mergesort")
+    if not is_none(kind) or ndim_of(a) != 1 or a.dtype not in _SORTS:
+        raise Refusal("it is left to NumPy")
     sort = _SORTS[a.dtype]
 
     def as_numpy(a: Array, kind: None) -> Array:

@@ -103,6 +103,7 @@ class Program:
     sources: dict[Any, Any] = field(default_factory=dict)
     callees: dict[Any, Callee] = field(default_factory=dict)
     signatures: dict[Any, Any] = field(default_factory=dict)
+    through_python: set[str] = field(default_factory=set)  # What NumPy itself must do, slowly.
 
 
 class Emitter(ABC):
@@ -217,8 +218,8 @@ class Emitter(ABC):
         self, function: Any, operands: Sequence[Operand], named: dict[str, Operand] | None = None
     ) -> Any:
         """The type that Numba gives to a call, or to an operator."""
-        kinds = tuple(map(_argument_type, operands))
-        keywords = {name: _argument_type(each) for name, each in (named or {}).items()}
+        kinds = tuple(map(argument_type, operands))
+        keywords = {name: argument_type(each) for name, each in (named or {}).items()}
         key, known = (function, kinds, *keywords.items()), self.program.signatures
         if key not in known:
             try:
@@ -321,7 +322,7 @@ def has_unknown(value: Value | None) -> bool:
     return value is UNKNOWN
 
 
-def _argument_type(operand: Operand) -> Any:
+def argument_type(operand: Operand) -> Any:
     constant = operand.constant
     if isinstance(operand.value, Static):
         if inspect.isfunction(constant) and constant not in CALLEES:
@@ -329,7 +330,7 @@ def _argument_type(operand: Operand) -> Any:
         return cpu_target.typing_context.resolve_value_type(CALLEES.get(constant, constant))
     if isinstance(operand.value, Tuple) and operand.variable is None:
         parts = operand.parts or map(Operand, operand.value.items)
-        return types.Tuple(tuple(map(_argument_type, parts)))
+        return types.Tuple(tuple(map(argument_type, parts)))
     return types.literal(constant) if type(constant) in (int, bool, str) else operand.kind
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import itertools
 from typing import Any
 
 from bregbandit.compiling import advice
@@ -46,7 +47,7 @@ class FrameCallee(ArrayCallee):
         return inspect.Signature([inspect.Parameter(name, kind) for name in self._names])
 
     def compile(self, arguments: tuple[Any, ...], flags: Any, library: Translation) -> Any:
-        blocks = ir_utils.simplify_CFG(_copied(self._blocks))
+        blocks = _split_at_calls(ir_utils.simplify_CFG(_copied(self._blocks)))
         identity, loc = self._source.identity.derive(), blocks[min(blocks)].loc
         definitions = ir_utils.build_definitions(blocks)
         function = ir.FunctionIR(
@@ -78,3 +79,17 @@ def _copied(blocks: dict[int, Any]) -> dict[int, Any]:
         made = copies[label] = ir.Block(block.scope, block.loc)
         made.body = list(map(copy.copy, block.body))
     return copies
+
+
+def _split_at_calls(blocks: dict[int, Any]) -> dict[int, Any]:
+    """Within a block Numba puts off array arithmetic, even past a call that changes the arrays."""
+    labels = itertools.count(max(blocks) + 1)
+    for block in list(blocks.values()):
+        statements, block.body = block.body, []
+        for each in statements:
+            block.append(each)
+            value: Any = getattr(each, "value", None)
+            if isinstance(value, ir.Global) and isinstance(value.value, FrameCallee):
+                block.append(ir.Jump(label := next(labels), each.loc))
+                block = blocks[label] = ir.Block(block.scope, each.loc)
+    return blocks

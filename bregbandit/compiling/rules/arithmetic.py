@@ -19,7 +19,6 @@ from bregbandit.compiling.advice import SUBJECT, Refusal
 from bregbandit.compiling.arrays import assignment, product
 from bregbandit.compiling.arrays.kinds import as_array, converter, dtype_of
 from bregbandit.compiling.arrays.reductions import every
-from bregbandit.compiling.arrays.routing import routed
 from bregbandit.compiling.inference.emitter import CannotTake, Emitter, Operand, is_unknown, literal
 from bregbandit.compiling.inference.values import (
     INT,
@@ -43,28 +42,14 @@ _CHECKED = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _USUAL = (types.float64, types.int64, types.boolean)
 _USUAL_DTYPES = (np.float64, np.int64, np.bool_)
 _UFUNCS: dict[Any, Any] = {
-    operator.add: np.add,
-    operator.sub: np.subtract,
-    operator.mul: np.multiply,
-    operator.truediv: np.divide,
-    operator.floordiv: np.floor_divide,
-    operator.mod: np.mod,
-    operator.pow: np.power,
-    operator.lshift: np.left_shift,
-    operator.rshift: np.right_shift,
-    operator.and_: np.bitwise_and,
-    operator.or_: np.bitwise_or,
-    operator.xor: np.bitwise_xor,
-    operator.neg: np.negative,
-    operator.pos: np.positive,
-    operator.invert: np.invert,
-    operator.lt: np.less,
-    operator.le: np.less_equal,
-    operator.eq: np.equal,
-    operator.gt: np.greater,
-    operator.ge: np.greater_equal,
-    operator.ne: np.not_equal,
-}
+    operator.add: np.add, operator.sub: np.subtract, operator.mul: np.multiply,
+    operator.truediv: np.divide, operator.floordiv: np.floor_divide, operator.mod: np.mod,
+    operator.pow: np.power, operator.lshift: np.left_shift, operator.rshift: np.right_shift,
+    operator.and_: np.bitwise_and, operator.or_: np.bitwise_or, operator.xor: np.bitwise_xor,
+    operator.neg: np.negative, operator.pos: np.positive, operator.invert: np.invert,
+    operator.lt: np.less, operator.le: np.less_equal, operator.eq: np.equal,
+    operator.gt: np.greater, operator.ge: np.greater_equal, operator.ne: np.not_equal,
+}  # fmt: skip
 _OPERATORS = {ufunc: function for function, ufunc in _UFUNCS.items()}
 _TESTS = [_UFUNCS[each] for each in _COMPARISONS]
 _TOO_LARGE = "a whole number needs more than 64 bits"
@@ -117,11 +102,11 @@ def binary(frame: Emitter, function: Any, left: Operand, right: Operand) -> Oper
     origin = _origin(left, right)
     if origin is Origin.NUMPY or not all(_element(each) in _USUAL for each in (left, right)):
         return as_numpy(frame, _UFUNCS[function], left, right)
-    if left.kind == right.kind == types.boolean and origin is Origin.EITHER:
-        if function in (operator.add, operator.sub):
-            is_added = function is operator.add
-            both = _apply(frame, operator.and_, left, right) if is_added else literal(True)
-            _raise_if(frame, both, NeedsPython, "it adds booleans that may be NumPy's: use int()")
+    are_flags = left.kind == right.kind == types.boolean
+    if are_flags and origin is Origin.EITHER and function in (operator.add, operator.sub):
+        is_added = function is operator.add
+        both = _apply(frame, operator.and_, left, right) if is_added else literal(True)
+        _raise_if(frame, both, NeedsPython, "it adds booleans that may be NumPy's: use int()")
     if function is operator.pow:
         return _power(frame, left, right)
     if function in _DIVISIONS and (right.constant is VARIES or not right.constant):
@@ -148,11 +133,30 @@ def binary(frame: Emitter, function: Any, left: Operand, right: Operand) -> Oper
 def _at_edges(frame: Emitter, function: Any, left: Operand, right: Operand) -> Operand | None:
     """For the operators that Numba gets wrong on some values."""
     has_float = any(isinstance(_element(each), types.Float) for each in (left, right))
-    if function in (operator.floordiv, operator.mod) and has_float:
-        return helper(frame, routed(_UFUNCS[function], 2, ()), left, right)
+    if function is operator.floordiv and has_float:
+        return helper(frame, _floored, left, right)
     if function in (operator.lshift, operator.rshift):
         helper(frame, _check_shift, right)
     return None
+
+
+@by_type
+def _floored(a: Any, b: Any) -> Any:
+    """On arrays, Numba's 2 // 0.1 is 20, and NumPy's 19."""
+
+    def of_arrays(a: Any, b: Any) -> Array:
+        out = a + b
+        assign(out, a)
+        divide(out, b)
+        return out
+
+    assign, divide = assignment.assign, assignment.updater(_floored_number)
+    return of_arrays if is_array(a) or is_array(b) else lambda a, b: _floored_number(a, b)
+
+
+@jitable
+def _floored_number(a: float, b: float) -> float:
+    return a / b if b == 0 else a // b if math.isfinite(a) else a - a
 
 
 @on_arrays
@@ -177,7 +181,7 @@ def is_pythons(operand: Operand) -> bool:
 
 
 def mixes_widths(operands: Sequence[Operand]) -> bool:
-    """Whether one of Python's numbers meets a narrow one, such as a float32, and takes its width."""
+    """Whether a Python float meets a narrow number, such as a float32, and takes its width."""
     is_narrow = (is_number(_element(x)) and _element(x) not in _USUAL for x in operands)
     return any(is_narrow) and any(is_pythons(x) and x.kind == types.float64 for x in operands)
 
@@ -203,9 +207,8 @@ def _loop(ufunc: Any, *operands: Operand) -> tuple[Any, ...]:
 
 def as_numpy(frame: Emitter, ufunc: Any, *operands: Operand) -> Operand:
     """In NumPy's dtypes. Numba would widen a float32 or an int32, and count booleans."""
-    if ufunc is np.power and type(operands[1].constant) is int and operands[1].constant == 2:
-        if _element(operands[0]) != types.boolean:
-            return as_numpy(frame, np.square, operands[0])
+    if ufunc is np.power and _is_two(operands[1]) and _element(operands[0]) != types.boolean:
+        return as_numpy(frame, np.square, operands[0])
     *dtypes, result = _loop(ufunc, *operands)
     function = _OPERATORS.get(ufunc, ufunc)
     if result.kind == "b":
@@ -257,8 +260,12 @@ def as_type(frame: Emitter, operand: Operand, dtype: Any) -> Operand:
     return Operand(wanted, frame.variable(frame.cast(operand, wanted)))
 
 
+def _is_two(operand: Operand) -> bool:
+    return type(operand.constant) is int and operand.constant == 2
+
+
 def _power(frame: Emitter, base: Operand, exponent: Operand) -> Operand:
-    is_square = type(exponent.constant) is int and exponent.constant == 2
+    is_square = _is_two(exponent)
     if is_array(base.kind) or is_array(exponent.kind):
         return helper(frame, _power_of_arrays, base, exponent)
     if not any(isinstance(each.kind, types.Float) for each in (base, exponent)):

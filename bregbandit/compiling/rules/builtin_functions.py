@@ -202,6 +202,8 @@ def _keeping_origin(
     operand = frame.present(operand)
     if function is abs and getattr(operand.value, "origin", None) is Origin.NUMPY:
         return frame.call(np.abs, operand)
+    if operand.kind == types.boolean:
+        operand = frame.call(int, operand)
     result = calls.call_library(frame, function, [operand, *others])
     if isinstance(result.value, Plain) and (function is abs or others):
         return Operand(Plain(result.kind, operand.value.origin), result.variable)  # type: ignore[attr-defined]

@@ -11,9 +11,9 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import SUBJECT, Refusal
-from bregbandit.compiling.arrays.kinds import dtype_of
-from bregbandit.compiling.arrays.routing import routed
-from bregbandit.compiling.inference.emitter import Emitter, Operand, is_unknown, rule
+from bregbandit.compiling.arrays.kinds import dtype_of, kept_literal
+from bregbandit.compiling.arrays.routing import THROUGH_PYTHON, routed
+from bregbandit.compiling.inference.emitter import Emitter, Operand, argument_type, is_unknown, rule
 from bregbandit.compiling.inference.values import UNKNOWN, Origin, Plain, Ref, Static, Tuple
 from bregbandit.compiling.library import ARRAY_METHODS, STAND_INS, is_array, is_number
 from bregbandit.compiling.rules import arithmetic, lists, members
@@ -66,13 +66,15 @@ def call(frame: Emitter, function: Any, operands: Sequence[Operand], named: Name
     if frame.program.is_quick:
         return Operand(UNKNOWN)
     given = [prepared(frame, each, name) for each in operands]
+    if is_method and name in ("reshape", "transpose") and len(given) > 2:
+        given[1:] = [frame.tuple(given[1:])]
     named = {key: prepared(frame, each, name, key) for key, each in named.items()}
     everything = [*given, *named.values()]
     if is_unknown(*everything):
         return Operand(UNKNOWN)
-    if function in (np.array, np.asarray) and len(everything) == 1:
-        if operands and isinstance(operands[0].value, Ref):
-            return given[0]  # It is new already.
+    is_of_list = len(operands) == len(everything) == 1 and isinstance(operands[0].value, Ref)
+    if function in (np.array, np.asarray) and is_of_list:
+        return given[0]  # It is new already.
     is_pythons = name in _GIVE_PYTHONS or getattr(function, "__module__", "") in (
         "math",
         "builtins",
@@ -83,16 +85,32 @@ def call(frame: Emitter, function: Any, operands: Sequence[Operand], named: Name
             return frame.native(ours, given, origin, named)
         if isinstance(function, np.ufunc) and not (ours or function.signature):
             return _entrywise(frame, function, given, named)
-    return frame.native(_routed(function, len(given), tuple(named), everything), everything, origin)
+    return _by_route(frame, function, everything, tuple(named), origin)
 
 
-def _routed(function: Any, count: int, names: tuple[str, ...], operands: list[Operand]) -> Any:
-    def whole(constant: Any) -> bool:
-        return all(map(whole, constant)) if type(constant) is tuple else type(constant) is int
+def _by_route(
+    frame: Emitter, function: Any, operands: list[Operand], names: tuple[str, ...], origin: Origin
+) -> Operand:
+    def is_whole(constant: Any) -> bool:
+        return all(map(is_whole, constant)) if type(constant) is tuple else type(constant) is int
 
-    pythons = [i for i, each in enumerate(operands) if arithmetic.is_pythons(each)]
-    constants = [(i, each.constant) for i, each in enumerate(operands) if whole(each.constant)]
-    return routed(function, count, names, tuple(pythons), tuple(constants))
+    kinds = tuple(kept_literal(argument_type(each)) for each in operands)
+    pythons = tuple(i for i, each in enumerate(operands) if arithmetic.is_pythons(each))
+    constants = tuple((i, x.constant) for i, x in enumerate(operands) if is_whole(x.constant))
+    chosen = routed(function, kinds, names, pythons, constants)
+    if chosen in THROUGH_PYTHON and frame.program.is_final:
+        module = getattr(function, "__module__", None) or "numpy"
+        prefix = (
+            "" if isinstance(function, str) or module == "builtins" else module.partition("._")[0]
+        )
+        frame.program.through_python.add(f"{prefix.replace('numpy', 'np')}.{_name(function)}()")
+    return frame.native(chosen, operands, origin)
+
+
+def _name(function: Any) -> str:
+    owner = getattr(function, "__self__", None)
+    name = getattr(function, "__name__", function)
+    return f"{owner.__name__}.{name}" if isinstance(owner, np.ufunc) else name
 
 
 def _entrywise(frame: Emitter, ufunc: Any, given: list[Operand], named: Named) -> Operand:

@@ -99,7 +99,7 @@ def _get(frame: Emitter, owner: Operand, index: Operand) -> Operand:
     if is_unknown(index):
         return Operand(UNKNOWN)
     if is_array(owner.kind) and indexing.has_array(index.kind):
-        return arithmetic.helper(frame, indexing.selected, owner, index)
+        return _by_array(frame, indexing.selected, owner, index)
     kind = frame.result_of(operator.getitem, [owner, index])
     expression = ir.Expr.getitem(frame.variable(owner), frame.variable(index), frame.loc)
     return frame.emit(expression, of_kind(kind, Origin.NUMPY))
@@ -141,6 +141,14 @@ def _set(frame: Emitter, owner: Operand, index: Operand, value: Operand) -> Oper
     return literal(None)
 
 
+def _by_array(
+    frame: Emitter, function: Any, owner: Operand, index: Operand, *value: Operand
+) -> Operand:
+    if frame.program.is_final and indexing.needs_python(owner.kind, index.kind, bool(value)):
+        frame.program.through_python.add(f"the indexing on line {frame.loc.line}")
+    return arithmetic.helper(frame, function, owner, index, *value)
+
+
 def _set_in_array(frame: Emitter, owner: Operand, index: Operand, value: Operand) -> None:
     if isinstance(value.value, Tuple):
         value = frame.call(np.array, value)
@@ -149,7 +157,7 @@ def _set_in_array(frame: Emitter, owner: Operand, index: Operand, value: Operand
     if not (is_array(owner.kind) and (is_array(value.kind) or is_number(value.kind))):
         raise CannotTake([owner, index, value])
     if indexing.has_array(index.kind):
-        arithmetic.helper(frame, indexing.put, owner, index, value)
+        _by_array(frame, indexing.put, owner, index, value)
     elif is_array(frame.result_of(operator.getitem, [owner, index])):
         view = owner if index.kind == types.ellipsis else _get(frame, owner, index)
         arithmetic.helper(frame, assignment.assign, view, value)
