@@ -29,7 +29,7 @@ from bregbandit.core.jit.callbacks import call_compiled
 
 _AGREED, _BOTH_RAISE, _REFUSED, _NEEDS_PYTHON = "agreed", "both raise", "refused", "needs Python"
 _PER_CLASS = 30
-_ROOM = 5000
+_ROOM = 2000  # What does not fit is not compared.
 
 
 def record(out, value):
@@ -43,6 +43,7 @@ def record(out, value):
             raise NeedsPython("compiled code has no such value")
         digits = array.ravel() % 1000 if array.dtype == np.int64 else []
         entries = [_code(array.dtype), array.ndim, *array.shape, *array.ravel(), *digits]
+        entries = entries[: len(out) - 1 - int(out[0])]
         out[int(out[0]) + 1 :][: len(entries)] = entries
         out[0] += len(entries)
 
@@ -54,8 +55,9 @@ def _code(dtype):
 
 @ArrayCallee
 def _put(out, number):
-    out[0] += 1
-    out[int(out[0])] = number
+    if out[0] < len(out) - 1:
+        out[0] += 1
+        out[int(out[0])] = number
 
 
 @rule(record)

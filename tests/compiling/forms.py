@@ -180,7 +180,7 @@ np.{diag|tril|triu|trace}({m}, j)
 np.diagonal({m})
 {m}.{diagonal|trace}()
 np.fill_diagonal({M}, {x}); None
-np.kron({v|M|w}, {v|N})
+np.kron({v|M|w}, {v|ints})
 np.take({a}, {i|ints})
 np.take({m}, {i|ints}, axis={axis})
 np.broadcast_to({e}, ({n}, len(v)))

@@ -39,7 +39,7 @@ _HOLE = re.compile(r"\{([^{}]+)\}")
 def attributes(seed):
     """Seed 0 is benign. Others have odd values, and shapes that are empty or do not fit."""
     rng = np.random.default_rng(seed)
-    order = int(rng.choice([0, 1, 2, 3, 3, 4, 5, 9])) if seed else 3
+    order = int(rng.choice([0, 1, 2, 3, 3, 4, 5, 9, 17])) if seed else 3
     oddness, misfit = rng.choice([0, 0, 0.1, 0.3], 2) if seed else (0, 0)
     floats = _FLOATS if seed % 2 else _FLOATS[_FLOATS > 0]
 

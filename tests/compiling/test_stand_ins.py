@@ -14,7 +14,8 @@ from bregbandit.experiments.replay.loop import NoContexts, one_pass_compiled
 class Recorder:
     """`fill` writes what it computes into `out`."""
 
-    def __init__(self, fill, seed):
+    def __init__(self, fill, seed, is_compiled=False):
+        self.is_compiled = is_compiled
         self.rng = np.random.default_rng(seed)
         self.out = np.zeros((40, 12))
         self.long = self.rng.normal(size=self.rng.integers(1, 1500)) * 1e3
@@ -52,16 +53,44 @@ def algebra(self, out, rng):
     out[3, 0] = np.arange(11).dot(square[1]) + np.linalg.norm(square[2])
 
 
+def small_algebra(self, out, rng):
+    """Each size that loops take, and the first that they do not."""
+    d = 1 + len(self.long) % 9
+    rows = self.matrix[:, :d]
+    square = rows.T @ rows + np.eye(d)
+    out[:d, :d] = np.linalg.inv(square)
+    out[10 : 10 + d, :d] = np.linalg.cholesky(square)
+    out[20 : 20 + d, :11] = np.linalg.solve(square, rows.T)
+    out[30, :11], out[31, :d] = rows @ square[0], square[0] @ square
+    out[32, :11] = np.einsum("ij,jk,ik->i", rows, square, rows)
+    out[33, :11] = np.einsum("ij,ij->i", rows @ square, rows)
+    twins = np.ones((11, 1)) * rows[0]
+    widths = np.diag(twins @ np.linalg.inv(square) @ twins.T) + twins @ square[0]
+    out[34, 0] = self.is_compiled and (widths != widths[0]).any()  # BLAS may break such a tie.
+
+
+def repeated_singular_values(self, out, rng):
+    """The last digits of the inverse decide the singular vectors, and so the draw."""
+    x = self.matrix[0, :5]
+    out[0, :5] = rng.multivariate_normal(x, np.linalg.inv(np.eye(5) + np.outer(x, x)))
+
+
 @pytest.mark.parametrize(
     ("fill", "tolerance"),
-    [(reductions, 0), (ties, 0), (algebra, 1e-9)],
+    [
+        (reductions, 0),
+        (ties, 0),
+        (algebra, 1e-9),
+        (small_algebra, 1e-9),
+        (repeated_singular_values, 1e-9),
+    ],
 )
-@pytest.mark.thorough("algebra")
+@pytest.mark.thorough("algebra", "repeated")
 def test_against_numpy(fill, tolerance):
     made = {}
     adapter = CompiledAgent(made.pop, Interface(Actions.of(gym.spaces.Discrete(1))), Duties())
     for seed in range(200):
-        plain, compiled = Recorder(fill, seed), Recorder(fill, seed)
+        plain, compiled = Recorder(fill, seed), Recorder(fill, seed, True)
         plain.update(0, 0.0)
         row, arm, used = np.zeros((3, 1), int)
         made[seed] = compiled

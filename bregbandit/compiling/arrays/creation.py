@@ -94,3 +94,22 @@ def reshape(a: Any, shape: Any) -> Any:
     if a.ndim != 1:
         raise Refusal("it is left to NumPy")
     return of_strided_vector
+
+
+@stands_in_for(np.full)
+@by_value
+def full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+    def filled(shape: Any, fill_value: Any, dtype: Any) -> Array:
+        out = np.empty(shape, chosen)
+        assign(out, fill_value)
+        return out
+
+    chosen = dtype_of(fill_value if is_none(dtype) else dtype)
+    return filled
+
+
+@stands_in_for(np.full_like)
+@by_value
+def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+    chosen = dtype_of(a if is_none(dtype) else dtype)
+    return lambda a, fill_value, dtype: full(a.shape, fill_value, chosen)

@@ -12,6 +12,9 @@ from bregbandit.compiling.library import stands_in_for
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, inlined, jitable
 
+# NumPy takes common factors out of a sum, and so may give an infinity in its place.
+_NAN_CHECK = ["if total != total:", "    raise NeedsPython('an einsum gives NaN')"]
+
 
 @stands_in_for(np.einsum)
 @by_value
@@ -36,7 +39,7 @@ def einsum(
             lengths.setdefault(letter, []).append(f"{name}.shape[{axis}]")
     names = ", ".join(terms)
     loops = _loops(terms, kept, lengths, all(each.dtype == types.float64 for each in operands))
-    fill = defined(f"{names}, out", loops, dtype=dtype, in_pairs=_in_pairs)
+    fill = defined(f"{names}, out", loops, dtype=dtype, in_pairs=_in_pairs, NeedsPython=NeedsPython)
     shape = "".join(f"{lengths[letter][0]}, " for letter in kept) or "1"
     body = [
         f"if not ({' and '.join(' == '.join([each[0], *each]) for each in lengths.values())}):",
@@ -72,7 +75,7 @@ def _loops(
     if is_float and len(dropped) == 1 and ends == dropped * 2:
         a, b = (entry(name, each[:-1]) if each[:-1] else name for name, each in terms.items())
         summed = [f"total = in_pairs({a}, {b}, total)"]
-    return nested(kept, ["total = dtype(0)", *summed, f"{entry('out', kept)} = total"])
+    return nested(kept, ["total = dtype(0)", *summed, *_NAN_CHECK, f"{entry('out', kept)} = total"])
 
 
 @inlined

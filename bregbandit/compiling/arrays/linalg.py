@@ -24,7 +24,7 @@ from bregbandit.compiling.arrays.kinds import (
 )
 from bregbandit.compiling.arrays.lapack import ALL, LEFT, LOWER, PLAIN, RIGHT, SOME, UPPER
 from bregbandit.compiling.arrays.products import as_matrix, copy_into, in_c_order, product
-from bregbandit.compiling.arrays.reductions import largest, total
+from bregbandit.compiling.arrays.reductions import largest, smallest, total
 from bregbandit.compiling.library import is_array, is_none, on_arrays, stands_in_for
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, inlined, jitable
@@ -126,6 +126,13 @@ def _cholesky(a: Array) -> Array:
     return out
 
 
+@on_arrays
+def _filled(stack: Array) -> Array:
+    if not len(stack):
+        raise NeedsPython("a stack of matrices is empty")
+    return stack
+
+
 def _of_matrix_or_stack(original: Callable[..., Any], of_matrix: Any) -> Callable[..., Any]:
     def stand_in(a: Any) -> Any:
         if not is_array(a):
@@ -133,7 +140,7 @@ def _of_matrix_or_stack(original: Callable[..., Any], of_matrix: Any) -> Callabl
         convert = converter(result_dtype(original, a))
 
         def of_stack(a: Array) -> Array:
-            out = np.empty(a.shape)
+            out = np.empty(_filled(a).shape)
             for i in range(len(a)):
                 copy_into(out[i], of_matrix(as_matrix(as_floats(a[i]), True)))
             return convert(out)
@@ -167,7 +174,7 @@ def solve(a: Any, b: Any) -> Any:
         return out
 
     def of_stacks(a: Array, b: Array) -> Array:
-        if len(a) != len(b):
+        if len(_filled(a)) != len(b):
             raise NeedsPython("solve is given stacks of two lengths")
         out = np.empty(b.shape)
         for i in range(len(a)):
@@ -324,14 +331,15 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: Any = None) -> Any
             return total(sizes, axis, keepdims=keepdims)
         if ord == 2:
             return norm(x, None, axis, keepdims)
-        if ord == math.inf and x.size:
+        if ord == 0:
+            return convert(total(x != 0, axis, keepdims=keepdims))
+        if ord == -math.inf:
+            return smallest(sizes, axis, keepdims=keepdims)
+        if ord == math.inf:
+            if not x.size:
+                raise NeedsPython("the largest of no entries depends on NumPy's version")
             return largest(sizes, axis, keepdims=keepdims)
-        if ord == 0 or not abs(ord) < math.inf:
-            raise NeedsPython("a norm has an unusual order")
         return convert(total(sizes ** float(ord), axis, keepdims=keepdims) ** (1 / ord))
-
-    def of_matrix(x: Array, ord: Any, axis: Any, keepdims: Any) -> Any:
-        return convert(np.linalg.norm(_finite(x), ord))
 
     if not (is_array(x) and isinstance(x.dtype, types.Float)):
         return lambda x, ord, axis, keepdims: norm(as_floats(x), ord, axis, keepdims)
@@ -342,6 +350,6 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: Any = None) -> Any
         return lambda x, ord, axis, keepdims: np.sqrt(product(x.ravel(), x.ravel()))
     if is_none(ord):
         return lambda x, ord, axis, keepdims: np.sqrt(total(x * x, axis, keepdims=keepdims))
-    if not isinstance(ord, types.Number) or (is_none(axis) and x.ndim > 1 + is_whole):
-        raise Refusal("this norm cannot be compiled: write out the sum")
-    return of_matrix if is_whole and x.ndim == 2 else of_vectors
+    if not isinstance(ord, types.Number) or (is_none(axis) and x.ndim > 1):
+        raise Refusal("it is left to NumPy")
+    return of_vectors

@@ -164,5 +164,9 @@ def _sites(attributes: Attributes) -> dict[Path, Site]:
 
 def _written(path: Path, name: str) -> str:
     """Such as `self.arms[...].model`."""
-    parts = (part for part in (*path, name) if part not in ("_keys", "_values", "_items") and part[0] != "<")
+    parts = (
+        part
+        for part in (*path, name)
+        if part not in ("_keys", "_values", "_items") and part[0] != "<"
+    )
     return "self" + "".join("[...]" if p == ITEM or p.isdigit() else f".{p}" for p in parts)
