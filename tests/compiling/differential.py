@@ -5,32 +5,36 @@ With a regular expression, only the forms that it matches are used.
 """
 
 import linecache
-import math
 import sys
 import warnings
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from compiling.generated import Statement, attributes, statements
+from compiling.generated import GLOBALS, Statement, attributes, statements
 from numba import types
 
+from bregbandit.compiling.inference.analysis import Export
+from bregbandit.compiling.inference.emitter import rule
+from bregbandit.compiling.inference.values import UNKNOWN
 from bregbandit.compiling.instance import CompiledInstance
-from bregbandit.compiling.library import ArrayCallee, by_type, is_array, is_number, stands_in_for
-from bregbandit.compiling.program import Export, Role
-from bregbandit.compiling.state import accessors
+from bregbandit.compiling.library import ArrayCallee, by_type, is_array
+from bregbandit.compiling.program import Role
+from bregbandit.compiling.rules.arithmetic import helper
+from bregbandit.compiling.rules.lists import as_array
+from bregbandit.compiling.rules.members import instance
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import entry
 from bregbandit.core.jit.callbacks import call_compiled
 
 _AGREED, _BOTH_RAISE, _REFUSED, _NEEDS_PYTHON = "agreed", "both raise", "refused", "needs Python"
 _PER_CLASS = 30
-_ROOM = 5000
+_ROOM = 2000  # What does not fit is not compared.
 
 
 def record(out, value):
     """Add a value's dtype, shape and entries to `out`, whose first entry counts what is filled."""
-    if isinstance(value, (tuple, list)):
+    if isinstance(value, tuple):
         for part in value:
             record(out, part)
     elif value is not None:
@@ -39,6 +43,7 @@ def record(out, value):
             raise NeedsPython("compiled code has no such value")
         digits = array.ravel() % 1000 if array.dtype == np.int64 else []
         entries = [_code(array.dtype), array.ndim, *array.shape, *array.ravel(), *digits]
+        entries = entries[: len(out) - 1 - int(out[0])]
         out[int(out[0]) + 1 :][: len(entries)] = entries
         out[0] += len(entries)
 
@@ -50,11 +55,17 @@ def _code(dtype):
 
 @ArrayCallee
 def _put(out, number):
-    out[0] += 1
-    out[int(out[0])] = number
+    if out[0] < len(out) - 1:
+        out[0] += 1
+        out[int(out[0])] = number
 
 
-@stands_in_for(record)
+@rule(record)
+def _record_rule(frame, out, value):
+    value = value if value.value is UNKNOWN or value.constant is None else as_array(frame, value)
+    return helper(frame, _record, out, value)
+
+
 @by_type
 def _record(out, value):
     def of_tuple(out, value):
@@ -78,14 +89,8 @@ def _record(out, value):
             if has_digits:
                 _put(out, number % 1000 * 1.0)
 
-    def of_list(out, value):
-        for part in value:
-            _record(out, part)
-
     if isinstance(value, (types.BaseTuple, types.NoneType)):
         return of_tuple if getattr(value, "count", 0) else lambda out, value: None
-    if not (is_array(value) or is_number(value)):
-        return of_list
     dtype = np.dtype(str(getattr(value, "dtype", value)))
     code, has_digits = _code(dtype), bool(dtype == np.int64)
     shape = ArrayCallee((lambda a: a.shape) if getattr(value, "ndim", 0) else lambda a: (0,))
@@ -98,16 +103,16 @@ class _Cases(Role):
     def __init__(self, count):
         self.names = tuple(f"case_{i}" for i in range(count))
 
-    def roots(self, instance):
+    def roots(self, agent):
         return set(self.names)
 
-    def describe(self, instance):
+    def describe(self, agent):
         return self.names
 
-    def exports(self, state, instance):
-        scope = {"at": accessors(state)[0], "__name__": __name__}
-        calls = {name: eval(f"lambda address: at(address).{name}()", scope) for name in self.names}
-        return {name: Export(ArrayCallee(call), (), True) for name, call in calls.items()}
+    def exports(self, attributes):
+        scope = {"instance": instance, "__name__": __name__}
+        calls = {name: eval(f"lambda: instance().{name}()", scope) for name in self.names}
+        return {name: Export(call, is_optional=True) for name, call in calls.items()}
 
 
 @entry
@@ -124,7 +129,7 @@ def _class_of(bodies):
         lines += [f"        record(self.out, {result})", "        return 0"]
     source = "\n".join(lines) + "\n"
     linecache.cache["<cases>"] = len(source), None, source.splitlines(True), "<cases>"
-    scope = {"np": np, "math": math, "record": record, "__name__": "cases"}
+    scope = {**GLOBALS, "record": record, "__name__": "cases"}
     exec(compile(source, "<cases>", "exec"), scope)
     return scope["Cases"]
 
@@ -135,21 +140,21 @@ def _instance(cls, seed):
     return made
 
 
-def _outcome(call, instance, body):
+def _outcome(call, agent, body):
     """The class of its error; or else its result, and what became of the arrays that it used."""
     try:
         with warnings.catch_warnings(action="ignore"):
             call()
     except Exception as error:
         return type(error)
-    held = [getattr(instance, name) for name in body.names]
+    held = [getattr(agent, name) for name in body.names]
     arrays = [each.ravel() for each in held if isinstance(each, np.ndarray)]
-    return np.concatenate([instance.out[1 : int(instance.out[0]) + 1], *arrays, []])
+    return np.concatenate([agent.out[1 : int(agent.out[0]) + 1], *arrays, []])
 
 
 def _verdict(plain, compiled, tolerance):
     if compiled is NeedsPython:
-        return _NEEDS_PYTHON
+        return _BOTH_RAISE if isinstance(plain, type) else _NEEDS_PYTHON
     if isinstance(plain, type) or isinstance(compiled, type):
         # Of the errors that a compiled `try` can catch, the class matters too.
         both = isinstance(plain, type) and isinstance(compiled, type)

@@ -39,7 +39,7 @@ _HOLE = re.compile(r"\{([^{}]+)\}")
 def attributes(seed):
     """Seed 0 is benign. Others have odd values, and shapes that are empty or do not fit."""
     rng = np.random.default_rng(seed)
-    order = int(rng.choice([0, 1, 2, 3, 3, 4, 5, 9])) if seed else 3
+    order = int(rng.choice([0, 1, 2, 3, 3, 4, 5, 9, 17])) if seed else 3
     oddness, misfit = rng.choice([0, 0, 0.1, 0.3], 2) if seed else (0, 0)
     floats = _FLOATS if seed % 2 else _FLOATS[_FLOATS > 0]
 
@@ -67,6 +67,12 @@ def attributes(seed):
     return held | {"j": int(rng.integers(-2, 4)) if seed else 1, "yes": bool(rng.integers(2))}
 
 
+def spoil(array):
+    array[:] = 2
+    return 1
+
+
+GLOBALS = {"np": np, "math": math, "spoil": spoil}
 _NAMES = list(attributes(0))
 
 
@@ -85,7 +91,7 @@ class Statement(NamedTuple):
 
 def _benign_ndim(text):
     """Of its result on the benign values. It is -1 for other things, and None for an error."""
-    scope = {"np": np, "math": math, **attributes(0)}
+    scope = GLOBALS | attributes(0)
     *steps, last = text.split("; ")
     try:
         with warnings.catch_warnings(action="ignore"):
