@@ -14,13 +14,15 @@ def compiled(cls: Class) -> Class:
     """Have the runner compile an agent's `select` and `update`, or an environment's `step`.
 
     `__init__` and `reset` run as Python and may do anything. The compiled methods, and all that
-    they call, may use numbers, NumPy arrays and most NumPy functions, a `Generator` kept as an
-    attribute, dicts whose keys are written out, a one-parameter family, and `bregman_index`,
-    `kl_index` and `intervals`. Anything else is refused with its line. Subclasses are compiled too,
-    and in your own loop the object stays plain Python.
+    they call, may use numbers, arrays, lists, dicts, deques, objects of your own classes, lambdas,
+    `try`, NumPy, any of its or Python's random generators, the common laws of `scipy.stats`, a
+    one-parameter family, and `bregman_index`, `kl_index` and `intervals`. Anything else is refused
+    with its line. Subclasses are compiled too, and in your own loop the object stays plain Python.
 
-    It gives the results that it would give undecorated. Only where the last digit of a logarithm
-    or a matrix product settles a tie can they part, so the runner compares the first steps of both.
+    It gives the results that it would give undecorated, and raises where that would. Only where
+    the last digit of a logarithm or a matrix product settles a tie can they part, so the runner
+    compares both, early and late in a run. A run that machine code cannot finish, as when a whole
+    number passes 64 bits, is played as Python, with a warning.
 
     >>> import numpy as np
     >>> import bregbandit as bb

@@ -56,7 +56,7 @@ class CompiledInstance:
         version.transfer.load(attributes, generators)
 
     def _build(self, spec: CompileSpec) -> _Version:
-        program, (layout, exported, refusals) = spec.build()
+        program, (layout, exported, refusals, _) = spec.build()
         transfer = Transfer(program, layout, spec.usage.code.objects)
         exports = [program.address(name) if name in exported else 0 for name in self._role.names]
         return _Version(transfer, [transfer.address, *exports], refusals)

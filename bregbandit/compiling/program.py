@@ -49,6 +49,7 @@ class Contents(NamedTuple):
     layout: transfer.Layout
     exported: list[str]
     refusals: dict[str, str]  # For each optional export that is missing, why.
+    through_python: list[str]
 
 
 class Compiled(NamedTuple):
@@ -119,7 +120,7 @@ class CompileSpec:
             raise InputError(f"{self._name} cannot be compiled{advice.listed(fatal)}")
         refusals = {name: str(found[0]) for name, found in obstacles.items()}
         layout, functions = transfer.plan(analysis.sites, self.usage.code.objects, target)
-        contents = Contents(layout, list(results), refusals)
+        contents = Contents(layout, list(results), refusals, sorted(analysis.through_python))
         symbols = {name: result.fndesc.llvm_func_name for name, result in results.items()}
         for name, (callee, arguments) in functions.items():
             results[name] = callee.translate(arguments, for_python=True)

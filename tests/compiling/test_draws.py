@@ -416,7 +416,7 @@ class Mixed:
         wins = self.counts[1]
         if self.python.gauss(0, 1) + random.random() > 1:
             try:
-                return np.random.choice(3, p=wins / wins.sum() * self.numpy.randint(2))  # noqa: NPY002
+                return np.random.choice(3, p=wins / wins.sum() * self.numpy.randint(2))
             except ValueError:
                 return random.randrange(3)
         return np.argmax(self.posterior.ppf(0.9) + stats.beta.mean(1, 2) * self.noise.rvs(3))

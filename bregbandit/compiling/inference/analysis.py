@@ -58,6 +58,7 @@ class Analysis:
     sites: dict[Path, Site]
     callees: dict[str, Callee]
     obstacles: dict[str, list[Obstacle]]  # For each export that has some.
+    through_python: set[str]  # The calls that NumPy itself must make.
 
 
 def analyse(attributes: Attributes, exports: Mapping[str, Export]) -> Analysis:
@@ -79,12 +80,11 @@ def analyse(attributes: Attributes, exports: Mapping[str, Export]) -> Analysis:
                 wanted = {name: each for name, each in wanted.items() if name not in optional}
             if found and not (is_quick and program.has_guessed):
                 program.is_recovering = True
-                return Analysis(sites, {}, _settle(program, frames, wanted) or found)
+                return Analysis(sites, {}, _settle(program, frames, wanted) or found, set())
         program.is_final = True
         _pass(program, frames, wanted)
-    return Analysis(
-        sites, {name: frame.callee for name, frame in frames.items() if frame.callee}, left_out
-    )
+    callees = {name: frame.callee for name, frame in frames.items() if frame.callee}
+    return Analysis(sites, callees, left_out, program.through_python)
 
 
 def _settle(

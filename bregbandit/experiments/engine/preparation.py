@@ -2,13 +2,13 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bregbandit.compiling.program import CompileSpec
+from bregbandit.compiling.program import CompileSpec, Contents
 from bregbandit.core.errors import MetricError, notify
 from bregbandit.core.jit.functions import Version
 from bregbandit.core.jit.helpers import Announce, compile_all
@@ -49,13 +49,19 @@ def compile_cells(samples: list[tuple[str, Task]], cores: int, announce: Announc
         if not spec.ready()
     ]
     compile_all(versions, chores, cores, announce)
-    slow = (
-        f"for {name!r}, {_AS_PYTHON[export]}, which is slow. It cannot be compiled: {reason}"
-        for name, spec in specs
-        for export, reason in spec.build().contents.refusals.items()
-    )
+    slow = (each for name, spec in specs for each in _slow_parts(name, spec.build().contents))
     for sentence in dict.fromkeys(slow):
         notify(sentence)
+
+
+def _slow_parts(name: str, contents: Contents) -> Iterator[str]:
+    for export, reason in contents.refusals.items():
+        yield f"for {name!r}, {_AS_PYTHON[export]}, which is slow. It cannot be compiled: {reason}"
+    if contents.through_python:
+        yield (
+            f"for {name!r}, compiled code calls back to Python for {', '.join(contents.through_python)}. "
+            "That takes microseconds each time, and on one core at a time"
+        )
 
 
 def _compile(name: str, spec: CompileSpec, announce: Announce) -> None:
