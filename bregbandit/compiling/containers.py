@@ -6,6 +6,7 @@ Python's for a set. `parts` and `restore` run as Python, to copy the real contai
 """
 
 import collections
+import collections.abc
 from typing import Any
 
 from bregbandit.compiling.sequences import _Absent
@@ -60,6 +61,22 @@ class _Keys:
         return self._find(key) >= 0
 
 
+class View:
+    """What `keys()`, `values()` and `items()` give."""
+
+    python: type = collections.abc.KeysView
+    is_sequence = False
+
+    def __init__(self, items: Any, keys: Any):
+        self._items, self._keys = items, keys
+
+    def __iter__(self) -> Any:
+        return self._items
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
 class Dict(_Keys):
     python: type = dict
 
@@ -106,13 +123,13 @@ class Dict(_Keys):
         return self._keys
 
     def keys(self) -> Any:
-        return self._keys
+        return View(self._keys, self._keys)
 
     def values(self) -> Any:
-        return self._values
+        return View(self._values, self._keys)
 
     def items(self) -> Any:
-        return list(zip(self._keys, self._values))  # noqa: B905
+        return View(list(zip(self._keys, self._values)), self._keys)  # noqa: B905
 
     def get(self, key: Any, default: Any = None) -> Any:
         place = self._find(key)

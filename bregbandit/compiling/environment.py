@@ -234,7 +234,7 @@ class EnvRole(Role):
             exports["reset"] = Export(reset, (_ROW, _FLAGS), True)
         is_ours = isinstance(env, BanditEnv)
         is_computed = isinstance(inspect.getattr_static(env, "means", None), property)
-        # Other `means`, such as a pandas Series, are out of compiled code's reach and cannot change.
+        # Other `means`, such as a pandas Series, are out of compiled code's reach.
         is_held = attributes.root.entries.get("means") is not None
         if self.reads_means and (is_ours or is_computed or is_held):
             means = _means_of_kernel if is_ours else _means_of

@@ -148,6 +148,11 @@ def check_lengths(first: Any, second: Any) -> None:
         raise NeedsPython("zip() is given lists of different lengths")
 
 
+def check_size(items: Any, size: int) -> None:
+    if len(items) != size:
+        raise NeedsPython("a container changes size in a loop over it")
+
+
 def mapped(function: Any, rows: Any) -> Any:
     return [function(*row) for row in rows]
 

@@ -312,7 +312,9 @@ class Transfer:
             made = self._restored[address] = made if type(made) is list else []
             form = site.forms[ITEM]
             if form[0] != "unchanged" and (is_new or form[0] != "static"):
-                made[:] = values if form == ("plain",) else [self._value(form, x) for x in values]
+                items = values if form == ("plain",) else [self._value(form, x) for x in values]
+                if not (site.dtype and made == items):  # It may be one that the user passed in.
+                    made[:] = items
             return made
         if not hasattr(cls, "restore") or is_users_code(cls):
             made = self._restored[address] = cls.__new__(cls) if is_new else made

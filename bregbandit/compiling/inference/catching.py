@@ -11,6 +11,7 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import Refusal
+from bregbandit.compiling.inference.editor import is_expression
 from bregbandit.compiling.inference.emitter import Emitter, NeverEnds, Operand, literal
 from bregbandit.compiling.inference.source import Source
 from bregbandit.compiling.inference.values import BOOL, VARIES
@@ -36,12 +37,12 @@ def is_guarded(source: Source, block: Any) -> bool:
     return any(source.constant(x.func) is eh.exception_check for x in block.find_exprs("call"))
 
 
-def only_reports(source: Source, label: int) -> bool:
-    """Whether a block, which is not always run, raises, prints or exits. Python can do that."""
-    block = source.blocks[label]
-    names = {source.name_of(call.func).rpartition(".")[2] for call in block.find_exprs("call")}
-    reports = names & {"print", "exit"}
-    return label != source.order[0] and (bool(reports) or isinstance(block.terminator, ir.Raise))
+def only_reports(source: Source, label: int, statement: Any) -> bool:
+    """Whether a statement, which is not always run, leads to an error or an exit, or prints."""
+    call = getattr(statement, "value", None)
+    name = source.name_of(call.func) if call and is_expression(call, "call") else ""
+    raises = isinstance(source.blocks[label].terminator, ir.Raise)
+    return label != source.order[0] and (raises or name in ("print", "exit", "sys.exit"))
 
 
 def throw(frame: Emitter, error: Operand | None, is_in_try: bool) -> None:

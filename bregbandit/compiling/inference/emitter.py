@@ -120,12 +120,12 @@ class Emitter(ABC):
     is_users: bool  # Whether the function is a user's, whose lines a message may name.
 
     @abstractmethod
-    def call(self, function: Any, *operands: Operand, **named: Operand) -> Operand:
+    def call(self, function: Any, /, *operands: Operand, **named: Operand) -> Operand:
         """Python's `function(...)`, where that is an operand or a function of any kind."""
 
     @abstractmethod
     def enter(
-        self, function: Any, held: Operand | None, *operands: Operand, **named: Any
+        self, function: Any, held: Operand | None, /, *operands: Operand, **named: Any
     ) -> Operand:
         """Call a function that is written in Python. `held` is what a closure holds."""
 
@@ -213,7 +213,8 @@ class Emitter(ABC):
         else:
             callee = function = CALLEES.get(function, function)
             kind = context.resolve_value_type(function)
-        result = self.result_of(getattr(kind, "instance_type", kind) if type(kind) is types.TypeRef else kind, operands, named)  # fmt: skip
+        kind = kind.instance_type if type(kind) is types.TypeRef else kind
+        result = self.result_of(kind, operands, named)
         positional = list(map(self._argument, operands))
         keywords = [(name, self._argument(each)) for name, each in named.items()]
         return self.emit(
@@ -258,9 +259,11 @@ class Emitter(ABC):
         return [
             Operand(item)
             if operand.variable is None or constant_of(item) is not VARIES
-            else Operand(item, self.assign(ir.Expr.static_getitem(operand.variable, i, None, self.loc)))
+            else Operand(
+                item, self.assign(ir.Expr.static_getitem(operand.variable, i, None, self.loc))
+            )
             for i, item in enumerate(operand.value.items)
-        ]  # fmt: skip
+        ]
 
     def cast(self, operand: Operand, value: Value) -> Operand:
         if operand.kind == value.kind and "one of" not in str(value.kind):
@@ -274,7 +277,7 @@ class Emitter(ABC):
     def for_each(self, operand: Operand, action: Callable[[Operand], Operand]) -> Operand:
         """Do it for each kind of value that the operand may have, and choose as the code runs.
 
-        A kind for which it cannot be done is left to Python, so long as there is one for which it can.
+        A kind for which it cannot be done is left to Python, if there is one for which it can.
         """
         if not isinstance(operand.value, OneOf):
             return action(operand)

@@ -15,7 +15,9 @@ from numba import types
 
 from bregbandit.compiling import advice
 from bregbandit.compiling.advice import Obstacle, Refusal
-from bregbandit.compiling.inference import catching
+from bregbandit.compiling.inference import catching, expressions
+from bregbandit.compiling.inference.bytecode import UNSUPPORTED
+from bregbandit.compiling.inference.editor import is_expression
 from bregbandit.compiling.inference.emitter import (
     CannotTake,
     Emitter,
@@ -24,10 +26,9 @@ from bregbandit.compiling.inference.emitter import (
     NotYetKnown,
     Operand,
     Program,
-    is_unknown,
     literal,
 )
-from bregbandit.compiling.inference.source import UNSUPPORTED, Source, blank, is_expression
+from bregbandit.compiling.inference.source import Source
 from bregbandit.compiling.inference.translation import FrameCallee
 from bregbandit.compiling.inference.values import (
     INT,
@@ -35,7 +36,6 @@ from bregbandit.compiling.inference.values import (
     UNBOUND,
     UNKNOWN,
     VARIES,
-    Closure,
     OneOf,
     Plain,
     Static,
@@ -45,8 +45,8 @@ from bregbandit.compiling.inference.values import (
     join,
     words,
 )
-from bregbandit.compiling.rules import calls, dicts, lists, members, operators
-from bregbandit.core.jit.internals import NumbaError, eh, ir
+from bregbandit.compiling.rules import calls, lists, members, operators
+from bregbandit.core.jit.internals import eh, ir
 from bregbandit.core.sources import is_installed, is_users_code
 
 _RESULT = "result"  # Among the variables that have several sources.
@@ -56,13 +56,15 @@ class Frame(Emitter):
     def __init__(self, program: Program, function: Any, caller: "Frame | None" = None):
         self.program, self.function, self.caller = program, function, caller
         code = function.__code__
-        if any(frame.function.__code__ is code for frame in self._callers() if frame.is_users):
+        if any(frame.function is function for frame in self._callers() if frame.is_users):
             raise Refusal(f"{function.__name__}() calls itself: write a loop")
         key = code, id(function.__globals__)
         if key not in program.sources:
             program.sources[key] = _read(function, self._boxed(code))
         self.source: Source = program.sources[key]
-        self.is_users = is_users_code(function) and not is_installed(code.co_filename)
+        self._is_installed = is_installed(code.co_filename)
+        is_called_by_user = any(x.is_users and not x._is_installed for x in self._callers())
+        self.is_users = is_users_code(function) and not (self._is_installed and is_called_by_user)
         self.obstacles: list[Obstacle] = []
         self._owned: dict[Any, Any] = {}
         self._arrivals: dict[str, dict[Any, Value]] = {}  # For each variable, by its source.
@@ -83,7 +85,7 @@ class Frame(Emitter):
             self.program.has_changed = True
         return self._owned[key]
 
-    def call(self, function: Any, *operands: Operand, **named: Operand) -> Operand:
+    def call(self, function: Any, /, *operands: Operand, **named: Operand) -> Operand:
         callee = function if isinstance(function, Operand) else Operand(Static(function))
         given = [callee, *operands, *named.values()]
         for place, each in enumerate(given):
@@ -100,7 +102,7 @@ class Frame(Emitter):
         return calls.call(self, callee, operands, named)
 
     def enter(
-        self, function: Any, held: Operand | None, *operands: Operand, **named: Any
+        self, function: Any, held: Operand | None, /, *operands: Operand, **named: Any
     ) -> Operand:
         key = function.__code__ if held else function
         frame = self.own(key, lambda: Frame(self.program, function, self))
@@ -160,14 +162,14 @@ class Frame(Emitter):
     def _follow_block(self, label: int) -> None:
         block = self.source.blocks[label]
         self.open(self._labels[label])
-        self._label, self._failed = label, literal(False)
+        self._label = label
         if catching.is_guarded(self.source, block):
             self.on_error = self.label()
         first, known = dict(self.blocks), len(self.obstacles)
         for position, statement in enumerate(block.body):
             self.place, self.loc, self._turns = (label, position), statement.loc, Counter()
             self._attempt(statement)
-            if len(self.obstacles) > known and catching.only_reports(self.source, label):
+            if len(self.obstacles) > known and catching.only_reports(self.source, label, statement):
                 reason = self.obstacles[known].reason
                 del self.obstacles[known:]
                 self.blocks, self.on_error = first, None
@@ -186,7 +188,7 @@ class Frame(Emitter):
                 self._give_up("a value is read that is never made")
         except NeverEnds as reason:
             self._give_up(str(reason))
-        except NumbaError as error:
+        except Exception as error:  # On unusual code, Numba can fail in any way.
             self.obstacles.append(self._obstacle(error, statement))
             if self.program.is_recovering and isinstance(statement, ir.Assign):
                 self._variables[statement.target.name] = Operand(UNKNOWN)
@@ -217,17 +219,7 @@ class Frame(Emitter):
         get = self._operand
         match statement:
             case ir.Assign():
-                name, operand = statement.target.name, self._value(statement)
-                if name[0] != "$" and isinstance(operand.kind, types.Array):
-                    # Numba would put off the arithmetic of a temporary until it is used.
-                    operand = Operand(operand.value, self.assign(operand.variable, name))
-                self._variables[name] = (
-                    operand
-                    if name[0] == "$"
-                    else operand._replace(parts=None)
-                    if class_of(operand.value)
-                    else operand
-                )
+                self._bind(statement.target.name, self._value(statement))
             case ir.SetAttr():
                 value = get(statement.value)
                 self.for_each(
@@ -253,6 +245,14 @@ class Frame(Emitter):
                 raise NeverEnds("an error is raised again")
             case _:
                 raise Refusal(UNSUPPORTED)
+
+    def _bind(self, name: str, operand: Operand) -> None:
+        if name[0] != "$" and isinstance(operand.kind, types.Array):
+            # Numba would put off the arithmetic of a temporary until it is used.
+            operand = Operand(operand.value, self.assign(operand.variable, name))
+        elif name[0] != "$" and class_of(operand.value):  # A list with a name may change.
+            operand = operand._replace(parts=None)
+        self._variables[name] = operand
 
     def _operand(self, variable: Any, may_be_unbound: bool = False) -> Operand:
         if variable.name not in self._variables:
@@ -283,62 +283,7 @@ class Frame(Emitter):
             )
         if value.op == "call":
             return self._call(value)
-        return self._expression(value)
-
-    def _expression(self, expression: Any) -> Operand:
-        get = self._operand
-        match expression.op:
-            case "binop" | "inplace_binop":
-                exponent = self.source.definition(expression.rhs)
-                if expression.fn is operator.pow and operators.is_negated(self.source, exponent):
-                    return self.call(
-                        operators.negative_power, get(expression.lhs), get(expression.rhs)
-                    )
-                return self.call(expression.fn, get(expression.lhs), get(expression.rhs))
-            case "unary":
-                return self.call(expression.fn, get(expression.value))
-            case "getattr":
-                return self.for_each(
-                    get(expression.value), lambda x: members.member(self, x, expression.attr)
-                )
-            case "getitem":
-                return self.call(operator.getitem, get(expression.value), get(expression.index))
-            case "static_getitem":
-                index = members.constant(self, expression.index)
-                return self.call(operator.getitem, get(expression.value), index)
-            case "cast":
-                return get(expression.value)
-            case "undef" | "null":
-                return Operand(UNBOUND)
-            case "build_tuple":
-                return self.tuple(list(map(get, expression.items)))
-            case "build_list":
-                return lists.new_list(self, list(map(get, expression.items)))
-            case "build_set":
-                return self.call(set, lists.new_list(self, list(map(get, expression.items))))
-            case "build_map" | "build_table":
-                pairs = [(get(key), get(value)) for key, value in expression.items]
-                return dicts.new_dict(self, pairs, expression.op == "build_map")
-            case "make_function":
-                held = [expression.closure, expression.defaults]
-                parts = [self.tuple(list(map(get, each))) if isinstance(each, tuple) else
-                         get(each) if each else self.tuple([]) for each in held]  # fmt: skip
-                made = self.tuple(parts)
-                function = self.own(
-                    "inner", lambda: blank(expression.code, self.function.__globals__)
-                )
-                return Operand(Closure(function, made.value), self.variable(made))
-            case "getiter":
-                return lists.iterator(self, get(expression.value), self.is_users)
-            case "iternext":
-                return lists.advance(self, get(expression.value))
-            case "pair_first" | "pair_second":
-                return lists.half_of(self, get(expression.value), expression.op)
-            case "exhaust_iter":
-                return self.for_each(
-                    get(expression.value), lambda x: lists.unpacked(self, x, expression.count)
-                )
-        raise Refusal(UNSUPPORTED)
+        return expressions.evaluate(self, self.source, self._operand, value)
 
     def _call(self, call: Any) -> Operand:
         callee = self._operand(call.func)
@@ -355,19 +300,7 @@ class Frame(Emitter):
                 raise Refusal("super() cannot be used here: write Base.method(self, ...)")
             owner = Operand(Static(cells[code.co_freevars.index("__class__")].cell_contents))
             return self.call(super, owner, self._arguments[0])
-        operands = list(map(self._operand, call.args))
-        named = {name: self._operand(each) for name, each in dict(call.kws).items()}
-        for starred in filter(None, (call.vararg, call.varkwarg)):
-            rest = self._operand(starred)
-            if isinstance(rest.value, Tuple):
-                operands += self.parts(rest)
-            elif starred is call.varkwarg and dicts.keys_of(rest) is not None:
-                named |= dicts.entries(self, rest)
-            elif is_unknown(rest):
-                return rest
-            else:
-                raise Refusal(f"* cannot spread {words(rest.value)}: write the arguments out")
-        return self.call(callee, *operands, **named)
+        return expressions.evaluate(self, self.source, self._operand, call)
 
     def _yield(self, item: Operand) -> Operand:
         """A generator expression makes a list: of all its items, or of the first that is sought."""
@@ -408,7 +341,11 @@ class Frame(Emitter):
         for each in self.source.blocks[target].find_insts(ir.Assign):
             if is_expression(each.value, "phi"):
                 given = each.value.incoming_values[each.value.incoming_blocks.index(self._label)]
-                operand = self._variables.get(given.name) if isinstance(given, ir.Var) else Operand(UNBOUND)  # fmt: skip
+                operand = (
+                    self._variables.get(given.name)
+                    if isinstance(given, ir.Var)
+                    else Operand(UNBOUND)
+                )
                 if operand is not None:
                     arriving = self._arrive(each.target.name, self._label, operand)
                     self.assign(arriving, f"$arriving.{each.target.name}")

@@ -42,14 +42,28 @@ _CHECKED = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _USUAL = (types.float64, types.int64, types.boolean)
 _USUAL_DTYPES = (np.float64, np.int64, np.bool_)
 _UFUNCS: dict[Any, Any] = {
-    operator.add: np.add, operator.sub: np.subtract, operator.mul: np.multiply,
-    operator.truediv: np.divide, operator.floordiv: np.floor_divide, operator.mod: np.mod,
-    operator.pow: np.power, operator.lshift: np.left_shift, operator.rshift: np.right_shift,
-    operator.and_: np.bitwise_and, operator.or_: np.bitwise_or, operator.xor: np.bitwise_xor,
-    operator.neg: np.negative, operator.pos: np.positive, operator.invert: np.invert,
-    operator.lt: np.less, operator.le: np.less_equal, operator.eq: np.equal,
-    operator.gt: np.greater, operator.ge: np.greater_equal, operator.ne: np.not_equal,
-}  # fmt: skip
+    operator.add: np.add,
+    operator.sub: np.subtract,
+    operator.mul: np.multiply,
+    operator.truediv: np.divide,
+    operator.floordiv: np.floor_divide,
+    operator.mod: np.mod,
+    operator.pow: np.power,
+    operator.lshift: np.left_shift,
+    operator.rshift: np.right_shift,
+    operator.and_: np.bitwise_and,
+    operator.or_: np.bitwise_or,
+    operator.xor: np.bitwise_xor,
+    operator.neg: np.negative,
+    operator.pos: np.positive,
+    operator.invert: np.invert,
+    operator.lt: np.less,
+    operator.le: np.less_equal,
+    operator.eq: np.equal,
+    operator.gt: np.greater,
+    operator.ge: np.greater_equal,
+    operator.ne: np.not_equal,
+}
 _OPERATORS = {ufunc: function for function, ufunc in _UFUNCS.items()}
 _TESTS = [_UFUNCS[each] for each in _COMPARISONS]
 _TOO_LARGE = "a whole number needs more than 64 bits"

@@ -11,8 +11,8 @@ from typing import Any
 from bregbandit.compiling import containers, sequences
 from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.dicts import dict_of
+from bregbandit.compiling.inference.dict_edits import updated, with_item
 from bregbandit.compiling.inference.emitter import Emitter, Operand, is_unknown, literal, rule
-from bregbandit.compiling.inference.source import updated, with_item
 from bregbandit.compiling.inference.values import (
     Maybe,
     Record,
@@ -24,6 +24,10 @@ from bregbandit.compiling.inference.values import (
 )
 from bregbandit.compiling.rules import storing
 
+_HAS_ANOTHER_NAME = (
+    "a dict that has another name elsewhere cannot be changed here: make a new one, "
+    'as in {**info, "key": value}'
+)
 METHODS = {"get": sequences.get, "copy": dict}
 
 
@@ -108,9 +112,6 @@ def set_item(frame: Emitter, mapping: Operand, key: Operand, value: Operand) -> 
     if isinstance(mapping.value, Record):
         raise Refusal(_HAS_ANOTHER_NAME)
     storing.write(frame, mapping, _key(key), value)
-
-
-_HAS_ANOTHER_NAME = 'a dict that has another name elsewhere cannot be changed here: make a new one, as in {**info, "key": value}'
 
 
 @rule(with_item)

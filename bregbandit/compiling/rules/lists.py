@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numba import types
 
-from bregbandit.compiling import sequences, state
+from bregbandit.compiling import containers, sequences, state
 from bregbandit.compiling.advice import SUBJECT, Refusal
 from bregbandit.compiling.inference.emitter import (
     CannotTake,
@@ -137,15 +138,37 @@ def item_of(frame: Emitter, source: Operand) -> Value | None:
 def iterator(frame: Emitter, operand: Operand, is_users: bool) -> Operand:
     if is_users and isinstance(operand.value, Generator):
         raise Refusal("a loop cannot run over a generator expression: put it in []")
+    if isinstance(operand.value, Watched):
+        return operand
+    operand = frame.present(operand)
     source = iterable(frame, operand)
     if is_unknown(source):
         return source
     made = Iterable(source.kind.iterator_type, item_of(frame, source))
-    return Operand(made, frame.assign(ir.Expr.getiter(frame.variable(source), frame.loc)))
+    variable = frame.assign(ir.Expr.getiter(frame.variable(source), frame.loc))
+    cls = class_of(operand.value)
+    if not (is_users and hasattr(cls, "python")):
+        return Operand(made, variable)
+    # Python raises if a dict, a set or a deque changes size in a loop over it.
+    watched = storing.read(frame, operand, "_items" if cls is containers.Deque else "_keys")
+    parts = frame.tuple([Operand(made, variable), watched, frame.call(len, watched)])
+    return Operand(Watched(parts.kind, made.item, parts.value), frame.variable(parts))
+
+
+@dataclass(frozen=True)
+class Watched(Iterable):
+    """It holds an iterator, a list, and the length that the list must keep."""
+
+    held: Value
 
 
 def advance(frame: Emitter, source: Operand) -> Operand:
-    return Operand(source.value, frame.assign(ir.Expr.iternext(frame.variable(source), frame.loc)))
+    variable = frame.variable(source)
+    if isinstance(source.value, Watched):
+        inner, *watched = frame.parts(Operand(source.value.held, variable))
+        frame.call(sequences.check_size, *watched)
+        variable = inner.variable
+    return Operand(source.value, frame.assign(ir.Expr.iternext(variable, frame.loc)))
 
 
 def half_of(frame: Emitter, pair: Operand, half: str) -> Operand:

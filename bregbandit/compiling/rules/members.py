@@ -11,8 +11,8 @@ from numba import types
 
 from bregbandit.compiling import advice, sequences, state
 from bregbandit.compiling.advice import SUBJECT, Obstacle, Refusal
+from bregbandit.compiling.inference.dict_edits import AfterUpdated
 from bregbandit.compiling.inference.emitter import Emitter, Operand, is_unknown, literal, rule
-from bregbandit.compiling.inference.source import AfterUpdated
 from bregbandit.compiling.inference.values import (
     UNBOUND,
     UNKNOWN,

@@ -8,6 +8,7 @@ from typing import Any
 from numba import types
 
 from bregbandit.compiling import sequences, state
+from bregbandit.compiling.inference.editor import Editor, is_expression
 from bregbandit.compiling.inference.emitter import (
     RULES,
     CannotTake,
@@ -17,7 +18,6 @@ from bregbandit.compiling.inference.emitter import (
     literal,
     rule,
 )
-from bregbandit.compiling.inference.source import Source, is_expression
 from bregbandit.compiling.inference.values import (
     BOOL,
     INT,
@@ -152,8 +152,9 @@ for _function in (operator.neg, operator.pos, operator.invert):
     RULES[_function] = functools.partial(_unary, _function)
 
 
-def is_negated(source: Source, exponent: Any) -> bool:
+def is_negated(source: Editor, exponent: Any) -> bool:
     """Whether an exponent is written with a minus sign, which makes a power of ints a float."""
+    exponent = source.definition(exponent)
     while is_expression(exponent, "binop") and exponent.fn is operator.mul:
         exponent = source.definition(exponent.lhs)
     if isinstance(exponent, ir.Const):

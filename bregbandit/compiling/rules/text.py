@@ -10,6 +10,7 @@ from typing import Any
 from numba import types
 
 from bregbandit.compiling.arrays.through_python import caller
+from bregbandit.compiling.inference.bytecode import formatted
 from bregbandit.compiling.inference.emitter import (
     RULES,
     CannotTake,
@@ -17,7 +18,6 @@ from bregbandit.compiling.inference.emitter import (
     Operand,
     has_unknown,
 )
-from bregbandit.compiling.inference.source import formatted
 from bregbandit.compiling.inference.values import (
     ITEM,
     NONE,

@@ -58,9 +58,10 @@ def _slow_parts(name: str, contents: Contents) -> Iterator[str]:
     for export, reason in contents.refusals.items():
         yield f"for {name!r}, {_AS_PYTHON[export]}, which is slow. It cannot be compiled: {reason}"
     if contents.through_python:
+        calls = ", ".join(contents.through_python)
         yield (
-            f"for {name!r}, compiled code calls back to Python for {', '.join(contents.through_python)}. "
-            "That takes microseconds each time, and on one core at a time"
+            f"for {name!r}, compiled code calls back to Python for {calls}. That takes "
+            "microseconds each time, and on one core at a time"
         )
 
 
