@@ -7,12 +7,27 @@ Python's for a set. `parts` and `restore` run as Python, to copy the real contai
 
 import collections
 import collections.abc
+import numbers
 from typing import Any
+
+import numpy as np
 
 from bregbandit.compiling.sequences import _Absent
 from bregbandit.core.errors import NeedsPython
 
+_PRIME = 2**31 - 1
 _SHORT = 8  # So few keys are searched one by one. It is also the least room in Python's set.
+
+
+def _hash(key: Any) -> int:
+    """Equal for equal keys. Numba's own takes seconds to compile."""
+    if isinstance(key, tuple):
+        return (_hash(key[0]) + 31 * _hash(key[1:])) % _PRIME if key else 0
+    if isinstance(key, (numbers.Integral, np.bool_)):
+        return int(key) % _PRIME
+    if isinstance(key, numbers.Real) and abs(float(key)) < 2**62:
+        return (int(key) + int(float(key) % 1 * _PRIME)) % _PRIME
+    return 0
 
 
 class _Keys:
@@ -40,7 +55,7 @@ class _Keys:
     def _cell(self, key: Any) -> int:
         """The one that holds its place, or else a free one."""
         table = self._table
-        cell = hash(key) % len(table) * 7919 % len(table)
+        cell = _hash(key) * 7919 % len(table)
         while table[cell] >= 0 and self._keys[table[cell]] != key:
             cell = (cell + 1) % len(table)
         return cell

@@ -132,6 +132,14 @@ def match(first: Any, second: Any) -> bool:
     return len(first) == len(second) and all(a == b for a, b in zip(first, second))  # noqa: B905
 
 
+def compare_tuples(comparison: Any, first: Any, second: Any) -> bool:
+    if not first or not second:
+        return comparison(len(first), len(second))
+    if first[0] == second[0]:
+        return compare_tuples(comparison, first[1:], second[1:])
+    return bool(comparison(first[0], second[0]))
+
+
 def replace_slice(target: Any, where: slice, items: Any) -> None:
     start, stop, step = where.indices(len(target))
     if step != 1:

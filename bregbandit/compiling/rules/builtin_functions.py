@@ -203,13 +203,6 @@ def _index(frame: Emitter, operand: Operand) -> Operand:
     return _int(frame, operand)
 
 
-@rule(hash)
-def _hash(frame: Emitter, operand: Operand) -> Operand:
-    if isinstance(operand.kind, types.UnicodeType):
-        raise Refusal("the hash of text differs from process to process: use a number")
-    return calls.call_library(frame, hash, [operand])
-
-
 @rule(sequences.given)
 def _given(frame: Emitter, operand: Operand) -> Operand:
     return frame.present(operand)

@@ -89,9 +89,12 @@ def _binary(name: str, frame: Emitter, left: Operand, right: Operand, /) -> Oper
         return _not(frame, frame.call(operator.eq, left, right))
     if name == "eq" and is_users_code(class_of(left.value)):
         return _is(frame, left, right)
-    if name == "add" and isinstance(left.value, Tuple) and isinstance(right.value, Tuple):
-        return frame.tuple([*frame.parts(left), *frame.parts(right)])
-    if not all(isinstance(each.value, (Plain, Tuple)) for each in (left, right)):
+    if isinstance(left.value, Tuple) and isinstance(right.value, Tuple):
+        if name in _COMPARISONS:
+            return frame.call(sequences.compare_tuples, Operand(Static(function)), left, right)
+        if name == "add":
+            return frame.tuple([*frame.parts(left), *frame.parts(right)])
+    if not all(isinstance(each.value, Plain) for each in (left, right)):
         raise CannotTake([left, right])
     return Operand(UNKNOWN) if frame.program.is_quick else frame.native(function, [left, right])
 
