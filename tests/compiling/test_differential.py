@@ -1,5 +1,7 @@
 """Generated array code must do compiled what it does as Python, or else say that it cannot."""
 
+import gc
+
 import numpy as np
 import pytest
 from compiling.differential import compare, smallest
@@ -53,3 +55,9 @@ def test_what_numba_gets_wrong():
     assert not found.differences, "\n".join(found.differences.values())
     assert not found.refusals
     assert not found.verdicts["needs Python"]
+
+
+def test_a_second_program_can_also_call_numpy_itself():
+    for text in ("np.lexsort((v, v))", "np.lexsort((w, w))"):
+        assert compare([Statement(text)], range(3)).verdicts == {"agreed": 3}
+        gc.collect()

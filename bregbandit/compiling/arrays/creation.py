@@ -11,6 +11,7 @@ from bregbandit.compiling.arrays.kinds import as_array, by_value, converter, dty
 from bregbandit.compiling.arrays.products import as_matrix
 from bregbandit.compiling.arrays.scalars import only_entry
 from bregbandit.compiling.library import is_array, is_none, stands_in_for
+from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array
 from bregbandit.core.jit.internals import tuple_setitem
 
@@ -113,3 +114,18 @@ def full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
 def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
     chosen = dtype_of(a if is_none(dtype) else dtype)
     return lambda a, fill_value, dtype: full(a.shape, fill_value, chosen)
+
+
+@stands_in_for(np.squeeze, method="squeeze")
+@by_value
+def squeeze(a: Any) -> Any:
+    """Its type must be known before its shape is, so a matrix is taken for a row or a column."""
+
+    def to_vector(a: Array) -> Array:
+        if (a.shape[0] == 1) == (a.shape[1] == 1):
+            raise NeedsPython("squeeze does not give a vector: use item() or ravel()")
+        return a[0] if len(a) == 1 else a[:, 0]
+
+    if ndim_of(a) != 2:
+        raise Refusal("it is left to NumPy")
+    return to_vector

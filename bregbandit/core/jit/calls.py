@@ -41,6 +41,7 @@ class Translation(JITCodeLibrary):
     def __init__(self, name: str):
         super().__init__(cpu_target.target_context.codegen(), name)
         self.modules: list[Any] = []
+        self.constants: Any = None  # Numba holds them weakly, but each later program needs them.
 
     def add_ir_module(self, module: Any) -> None:
         self.modules.append(module)
@@ -149,6 +150,7 @@ class Callee:
         """Numba's result for these types. `for_python` adds a wrapper that Python can call."""
         translation = Translation(self.function.__name__)
         result = self.compile(arguments, self.flags(for_python), translation)
+        translation.constants = result.environment
         if self.inline:
             translation.modules[0].get_global(result.fndesc.mangled_name).attributes.add(
                 "alwaysinline"
