@@ -5,6 +5,7 @@ address, one at a time, so whatever was shared on one side is shared on the othe
 """
 
 import functools
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from numba.extending import NativeValue, box, models, register_model, unbox
 
 from bregbandit.compiling.attributes import Attributes, Node, Path
 from bregbandit.compiling.draws import KERNELS, compiled_generator, write_back
+from bregbandit.compiling.draws.laws import as_scipys
 from bregbandit.compiling.inference.values import (
     ITEM,
     UNBOUND,
@@ -295,13 +297,15 @@ class Transfer:
         for kernel, original in self._held.kernels.values():
             if type(kernel) in KERNELS.values():
                 write_back(kernel, original)
-        self._originals, self._restored = dict(self._addresses.values()), {}
+        self._originals = dict(self._addresses.values())
+        self._restored: dict[int, Any] = {}
         return self._node(0, self.address)
 
     def _node(self, place: int, address: int) -> Any:
         if address in self._restored:
             return self._restored[address]
-        site, made = self._layout.sites[place], self._originals.get(address)
+        site = self._layout.sites[place]
+        made: Any = self._originals.get(address)
         cls, values = self._object(site.cls), self._function(f"read{place}")(address)
         is_new = made is None
         if cls is list:
@@ -326,7 +330,7 @@ class Transfer:
         if address not in self._restored:
             return self._restored.setdefault(address, cls.restore(made, parts))
         for name in parts if is_new else site.assigned & parts.keys():
-            (dict.__setitem__ if cls is dict else object.__setattr__)(made, name, parts[name])
+            (operator.setitem if cls is dict else object.__setattr__)(made, name, parts[name])  # type: ignore[operator]
         return made
 
     def _value(self, form: Form, value: Any) -> Any:
@@ -350,9 +354,8 @@ class Transfer:
                 return self._object(function)
             case ("kernel",) if self._held:
                 pairs = self._held.kernels.values()
-                return next(
-                    (x for kernel, x in pairs if _identity(kernel) == _identity(value)), None
-                )
+                found = [x for kernel, x in pairs if _identity(kernel) == _identity(value)]
+                return found[0] if found else as_scipys(value)
             case "unchanged", inner:
                 return inner and self._value(inner, value)
         return value

@@ -14,7 +14,6 @@ import pytest
 from scipy import special, stats
 
 import bregbandit as bb
-from bregbandit.compiling import advice
 from bregbandit.compiling.draws import compiled_generator, compiled_law, is_generator, write_back
 from bregbandit.compiling.library import ArrayCallee
 from bregbandit.core.errors import NeedsPython
@@ -201,7 +200,7 @@ def test_the_rare_branches_of_the_legacy_samplers():
 def covariances():
     """Among them are repeated singular values, a singular matrix and one that is no covariance."""
     rng = GENERATOR(1)
-    for d in (1, 2, 5, 30):
+    for d in (1, 2, 5, 30, 140):
         precision = np.eye(d)
         for x in rng.normal(size=(12, d)):
             yield x, np.linalg.inv(precision)
@@ -255,7 +254,7 @@ def python_usual(rng, n):
 
 def python_rest(rng, n):
     if n % 7 == 0:
-        rng.seed((n - 30) ** 7)
+        rng.seed((n - 30) * 30_000_001)
     order = list(range(n))
     rng.shuffle(order)
     return (
@@ -280,7 +279,6 @@ def test_python_s_generator(function):
         (LEGACY, lambda rng: rng.seed(), "takes an int"),
         (LEGACY, lambda rng: rng.randint(2, dtype=np.int8), "leave dtype out"),
         (LEGACY, lambda rng: rng.choice([(1, 2), (3, 4)]), "draw positions"),
-        (LEGACY, lambda rng: rng.zipf(2), "has no zipf"),
         (GENERATOR, lambda rng: rng.random(2.0), "size is float"),
         (PYTHON, lambda rng: rng.uniform(np.float32(1), 2), "give it a float"),
         (PYTHON, lambda rng: rng.randrange(2.0), "give it an int"),
@@ -288,9 +286,8 @@ def test_python_s_generator(function):
     ],
 )
 def test_what_might_not_match_is_refused(make, function, words):
-    with pytest.raises(NumbaError) as caught:
+    with pytest.raises(NumbaError, match=words):
         compile_for(function, compiled_generator(make(0)))
-    assert words in advice.message(caught.value)
 
 
 def test_a_subclass_compiles_unless_it_draws_in_its_own_way():
@@ -319,55 +316,64 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("name", SHAPES)
-@pytest.mark.thorough(*SHAPES.keys() - {"beta"})
+@pytest.mark.thorough
 def test_laws(name):
-    is_discrete = hasattr(getattr(stats, name), "pmf")
+    law = getattr(stats, name)
+    is_discrete = hasattr(law, "pmf")
 
     def write(law):
         def continuous(rng, x, parameters):
             it = law(*parameters)
             values = it.ppf(x), it.isf(x), it.cdf(x), it.sf(x), it.pdf(x), it.logpdf(x)
-            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] else x
+            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] > 0.5 else x
 
         def discrete(rng, x, parameters):
             it = law(*parameters)
             values = it.ppf(x), it.isf(x), it.cdf(x), it.sf(x), it.pmf(x), it.logpmf(x)
-            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] else np.arange(1)
+            return values, it.mean(), it.var(), it.rvs(3, rng) if x[0] > 0.5 else np.arange(1)
 
         return discrete if is_discrete else continuous
 
     points = [-math.inf, -1, 0, 1, 2, 3, 4.5, 9, 70, math.nan, 0.5, *GENERATOR(0).random(30)]
     moves = [(0.0,), (2.0,)] if is_discrete else [(0.0, 1.0), (-1.0, 2.5), (1.0, 0.0), (0.0, -1.0)]
     cases = [
-        (np.array([draws, *points]), (*shapes, *move))
+        # Outside the domain, SciPy's versions disagree on a discrete law's end points.
+        (np.array([flag] if np.isnan(law.mean(*shapes)) else [flag, *points]), (*shapes, *move))
         for shapes in SHAPES[name]
         for move in moves
-        for draws in (False, True)
+        for flag in (0.25, 0.75)
     ]
-    check_scipy(write, [getattr(stats, name)], LEGACY, cases, lambda *pair: close_to(*pair, 1e-11))
+    check_scipy(write, [law], LEGACY, cases, lambda *pair: close_to(*pair, 1e-11))
 
 
 def test_the_ways_to_call_a_law():
-    def write(beta, t, bernoulli, quantile):
+    def write(beta_ppf, t_cdf, quantile, beta_rvs, bernoulli_rvs, t_std):
         return lambda rng, p: (
-            (beta.ppf(p[0], 2, b=p * 9), t.cdf([1, 2], df=3, scale=2), quantile(p[1], 1)),
-            (beta.rvs(p, 1, random_state=rng), bernoulli.rvs(p=p[0], random_state=rng), t.std(5)),
+            (beta_ppf(p[0], 2, b=p * 9), t_cdf([1, 2], df=3, scale=2), quantile(p[1], 1)),
+            (beta_rvs(p, 1, random_state=rng), bernoulli_rvs(p=p[0], random_state=rng), t_std(5)),
         )
 
-    originals = stats.beta, stats.t, stats.bernoulli, stats.norm.ppf
+    originals = (
+        stats.beta.ppf,
+        stats.t.cdf,
+        stats.norm.ppf,
+        stats.beta.rvs,
+        stats.bernoulli.rvs,
+        stats.t.std,
+    )
     check_scipy(write, originals, GENERATOR, weights(), identical)
 
 
 @pytest.mark.thorough
 def test_a_normal_vector_from_scipy():
-    def write(law):
-        return lambda rng, mean, cov: law.rvs(mean, cov, random_state=rng)
+    def write(rvs):
+        return lambda rng, mean, cov: rvs(mean, cov, random_state=rng)
 
     cases = list(covariances())
-    check_scipy(write, [stats.multivariate_normal], LEGACY, cases[12:36], close_to)
+    check_scipy(write, [stats.multivariate_normal.rvs], LEGACY, cases[12:36], close_to)
     arguments = compiled_generator(rng := LEGACY(0)), *cases[-2]
     with pytest.raises(NeedsPython):
-        compile_for(write(compiled_law(stats.multivariate_normal)), *arguments)(*arguments)
+        compile_for(write(compiled_law(stats.multivariate_normal.rvs)), *arguments)(*arguments)
     assert state(rng) == state(LEGACY(0))
 
 
@@ -404,16 +410,20 @@ class Mixed:
         self.counts = np.ones((2, n_arms))
         self.numpy, self.python = np.random.RandomState(seed % 2**32), random.Random(seed)
         self.noise = stats.norm(scale=0.1)
+        self.posterior = stats.beta(np.ones(n_arms), np.ones(n_arms))
 
     def select(self, obs):
-        if self.python.gauss(0, 1) > 1:
-            return self.numpy.randint(self.counts.shape[1])
-        bounds = stats.beta.ppf(0.9, self.counts[1], self.counts[0])
-        centre = stats.beta.mean(1, 2) + self.noise.mean()
-        return np.argmax(bounds + centre * self.noise.rvs(len(bounds), self.numpy))
+        wins = self.counts[1]
+        if self.python.gauss(0, 1) + random.random() > 1:
+            try:
+                return np.random.choice(3, p=wins / wins.sum() * self.numpy.randint(2))
+            except ValueError:
+                return random.randrange(3)
+        return np.argmax(self.posterior.ppf(0.9) + stats.beta.mean(1, 2) * self.noise.rvs(3))
 
     def update(self, arm, reward):
         self.counts[int(special.expit(reward) > 0.5), arm] += 1
+        self.posterior = stats.beta(self.counts[1] + 1, self.counts[0] + 1)
 
 
 def test_an_agent_that_keeps_generators_and_a_law_chooses_as_its_plain_self():

@@ -1,4 +1,4 @@
-"""Direct calls to SciPy's BLAS and LAPACK. Numba's wrappers take seconds to compile."""
+"""Direct calls to BLAS and LAPACK. Numba's wrappers take seconds to compile."""
 
 import importlib
 from typing import Any
@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from bregbandit.compiling.library import is_array
 from bregbandit.core.jit import jitable
 from bregbandit.core.jit.external import External, open_capsule
-from bregbandit.core.jit.internals import cgutils
+from bregbandit.core.jit.internals import cgutils, linear_algebra_address
 
 # Fortran's options are letters.
 ALL, LEFT, LOWER, PLAIN, RIGHT, SOME, TRANSPOSED, UPPER = map(ord, "ALLNRSTU")
@@ -20,6 +20,9 @@ def _routine(library: str, name: str, returns: Any = types.int64) -> Any:
     """Call it with one tuple of arguments. LAPACK's last, `info`, is left out and returned."""
 
     def find(name: str) -> int:
+        """NumPy's own is best: another build's last digits would turn the vectors of a tie."""
+        if address := linear_algebra_address(name):
+            return address
         module = importlib.import_module(f"scipy.linalg.cython_{library}")
         return open_capsule(module.__pyx_capi__[name])[1]
 

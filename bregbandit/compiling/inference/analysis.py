@@ -58,12 +58,14 @@ class Analysis:
     sites: dict[Path, Site]
     callees: dict[str, Callee]
     obstacles: dict[str, list[Obstacle]]  # For each export that has some.
+    through_python: set[str]  # The calls that NumPy itself must make.
 
 
 def analyse(attributes: Attributes, exports: Mapping[str, Export]) -> Analysis:
     """It ends early if an export that is not optional has an obstacle."""
     sources: dict[Any, Any] = {}
-    wanted, left_out = dict(exports), {}
+    wanted = dict(exports)
+    left_out: dict[str, list[Obstacle]] = {}
     with ConfigStack().enter(ArrayCallee(print).flags()):  # Numba's own caches go by the flags.
         for is_quick in (True, False):
             while True:
@@ -78,12 +80,11 @@ def analyse(attributes: Attributes, exports: Mapping[str, Export]) -> Analysis:
                 wanted = {name: each for name, each in wanted.items() if name not in optional}
             if found and not (is_quick and program.has_guessed):
                 program.is_recovering = True
-                return Analysis(sites, {}, _settle(program, frames, wanted) or found)
+                return Analysis(sites, {}, _settle(program, frames, wanted) or found, set())
         program.is_final = True
         _pass(program, frames, wanted)
-    return Analysis(
-        sites, {name: frame.callee for name, frame in frames.items() if frame.callee}, left_out
-    )
+    callees = {name: frame.callee for name, frame in frames.items() if frame.callee}
+    return Analysis(sites, callees, left_out, program.through_python)
 
 
 def _settle(
@@ -139,7 +140,7 @@ def _sites(attributes: Attributes) -> dict[Path, Site]:
                 raise _Unusable(reason)
         return UNBOUND
 
-    found = []
+    found: list[tuple[Path, str, Value | str]] = []
     for path, name, description in attributes.facts:
         try:
             found.append((path, name, value_of(description)))

@@ -11,6 +11,7 @@ import dis
 import importlib
 import inspect
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -88,6 +89,8 @@ with _needing(numba):
         (CPUContext, "call_conv cast codegen get_abi_sizeof get_constant get_constant_null"),
         (CPUContext, "get_data_type get_dummy_value get_function get_python_api make_array"),
         (CPUContext, "insert_user_function make_tuple nrt pack_value refresh unpack_value"),
+        (CPUContext, "build_list get_env_manager make_helper populate_array"),
+        (CPUContext, "get_value_type make_optional_none make_optional_value"),
         (FunctionDescriptor, "llvm_cpython_wrapper_name llvm_func_name mangled_name"),
         (Interpreter, "get interpret op_DICT_UPDATE store"),
         (JITCodeLibrary, "_final_module _finalized _get_module_for_linking _linking_libraries"),
@@ -97,23 +100,33 @@ with _needing(numba):
         (Purpose, "constant"),
         (PythonAPI, "borrow_none call_function_objargs decref from_native_value gil_ensure"),
         (PythonAPI, "gil_release long_as_longlong make_none pyobj"),
-        (TypingContext, "refresh resolve_value_type unify_pairs"),
+        (TypingContext, "refresh resolve_function_type resolve_getattr resolve_value_type"),
+        (TypingContext, "unify_pairs"),
         (_dynfunc, "make_function"),
         (_nrt_python.c_helpers, "MemInfo_call_dtor"),  # A C function: see compiling/memory.py.
+        (analysis, "compute_use_defs"),
+        (bytecode, "ByteCode FunctionIdentity"),
+        (bytecode.FunctionIdentity, "from_function"),
         (cgutils, "alloca_once alloca_once_value gep_inbounds get_null_value if_unlikely intp_t"),
         (cgutils, "is_not_null is_null memset normalize_ir_text unpack_tuple voidptr_t"),
+        (cgutils, "bool_t get_item_pointer get_or_insert_function true_bit"),
+        (Interpreter, "bytecode code_consts op_CALL"),
         (cgutils._StructProxy, "_getvalue"),
         (compiler, "Compiler CompilerBase DefaultPassBuilder Flags compile_extra"),
         (compiler.DefaultPassBuilder, "define_nopython_pipeline"),
         (compiler.Flags, "boundscheck error_model no_cfunc_wrapper no_compile no_cpython_wrapper"),
         (compiler.Flags, "nrt release_gil"),
         (config, "BOUNDSCHECK CACHE_DIR DISABLE_JIT OPT"),
+        (eh, "end_try_block exception_check exception_match mark_try_block"),
         (event, "trigger_event"),
         (ir, "Arg Assign Const DelItem EnterWith Expr FreeVar Global PopBlock Raise SetAttr"),
         (ir, "SetItem StaticRaise StaticSetItem UndefinedType Var"),
+        (ir, "Block Branch Del FunctionIR Jump Return Scope Stmt TryRaise UNDEFINED Yield"),
         (ir.Expr, "binop build_tuple call getattr getitem"),
+        (ir.Expr, "cast exhaust_iter getiter inplace_binop iternext make_function"),
+        (ir.Expr, "static_getitem unary undef"),
         (ir.FunctionIR, "_definitions arg_names blocks get_definition"),
-        (ir_utils, "build_definitions get_definition guard"),
+        (ir_utils, "build_definitions get_definition guard simplify_CFG"),
         (templates, "AttributeTemplate fold_arguments infer_getattr infer_global"),
         (type(cpu_target), "target_context typing_context"),
         (type(rtsys), "initialize"),
@@ -121,7 +134,10 @@ with _needing(numba):
         (typed_passes, "PreLowerStripPhis type_inference_stage"),
         (types, "Array BaseNamedTuple BaseTuple Boolean BoundFunction Callable ExternalFunction"),
         (types, "Float Integer List NoneType Number Opaque Optional StarArgTuple Tuple Type"),
-        (types, "UniTuple UnicodeType unliteral"),
+        (types, "UniTuple UnicodeType unicode_type unliteral"),
+        (types, "BaseAnonymousTuple BooleanLiteral CPointer DType EllipsisType Function"),
+        (types, "IterableType Literal MemInfoPointer MutableSequence NumberClass RangeType"),
+        (types, "Sequence SliceType StringLiteral TypeRef ellipsis literal number_domain voidptr"),
         (untyped_passes, "FixupArgs GenericRewrites IRProcessing InlineClosureLikes"),
         (untyped_passes, "ReconstructSSA TranslateByteCode WithLifting"),
     ]
@@ -139,6 +155,16 @@ def sampler_address(name: str) -> int:
     with _needing(np):
         library = ctypes.CDLL(importlib.import_module("numpy.random._generator").__file__)
         return ctypes.cast(getattr(library, name), ctypes.c_void_p).value or 0
+
+
+def linear_algebra_address(name: str) -> int | None:
+    """Of a routine in the OpenBLAS of NumPy's wheels. Other builds share SciPy's library."""
+    bundled = Path(np.__file__).parent.with_suffix(".libs").glob("*openblas*")  # For Windows.
+    with contextlib.suppress(ImportError, OSError):
+        for path in (importlib.import_module("numpy.linalg._umath_linalg").__file__, *bundled):
+            if routine := getattr(ctypes.CDLL(str(path)), f"scipy_{name}_64_", None):
+                return ctypes.cast(routine, ctypes.c_void_p).value
+    return None
 
 
 def array_interface() -> object | None:

@@ -1,6 +1,7 @@
 """What, besides its seeds, a run of a user's code may depend on."""
 
 import contextlib
+import functools
 import pickle
 import types
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import cloudpickle
 from bregbandit.core.sources import is_library
 from bregbandit.core.usercode.copying import GENERATORS
 from bregbandit.core.usercode.fingerprint import fingerprint
-from bregbandit.core.usercode.global_generators import GlobalGenerators
+from bregbandit.core.usercode.global_generators import GLOBALS, GlobalGenerators
 from bregbandit.core.usercode.snapshots import snapshot
 
 _CLOCKS = {"time", "time_ns", "perf_counter", "perf_counter_ns", "monotonic", "process_time", "now"}
@@ -22,11 +23,12 @@ _CODE = (types.FunctionType, types.ModuleType, type, property, classmethod, stat
 class Surroundings:
     """The values that some code reaches, and that outlive an agent or an environment."""
 
-    def __init__(self, code: Any):
-        self._code = fingerprint(code)
+    def __init__(self, code: Any, options: dict[str, Any] | None = None):
+        self._code, self._options = fingerprint(code), options or {}
         self._before = self._states()
 
     def _places(self) -> Iterator[tuple[str, Any]]:
+        yield from ((f"the option {k}", v) for k, v in self._options.items())
         for each in self._code.objects:
             if isinstance(each, type) and each in self._code.classes:
                 named = ((k, v) for k, v in vars(each).items() if not k.startswith(("__", "_abc")))
@@ -34,6 +36,8 @@ class Surroundings:
             elif isinstance(each, types.ModuleType) and not is_library(each.__name__):
                 named = ((k, v) for k, v in vars(each).items() if k in self._code.names)
                 yield from ((f"the global {k}", v) for k, v in named)
+            elif isinstance(each, functools.partial):
+                yield from ((f"the option {k}", v) for k, v in each.keywords.items())
             elif isinstance(each, types.FunctionType) and not is_library(each.__module__):
                 yield from self._places_of(each)
 
@@ -50,9 +54,13 @@ class Surroundings:
 
     def _states(self) -> dict[str, tuple[int, bool]]:
         """For each place, a hash, and whether it is a generator."""
-        states = {}
+        states, reached = {}, set(map(id, self._code.objects))
         for place, value in dict(self._places()).items():
-            if not isinstance(value, _CODE):
+            # A global may only share its name with an attribute.
+            is_used = id(value) in reached or isinstance(
+                value, (int, float, tuple, set, *GENERATORS)
+            )
+            if is_used and not isinstance(value, _CODE):
                 states[place] = hash(_pickled(value)), isinstance(value, GENERATORS)
         return states
 
@@ -94,6 +102,7 @@ def streams_of(agent: Any, generators: GlobalGenerators) -> dict[Any, str]:
     copies: dict[int, Any] = {}
     snapshot(agent, copies, largest=0)
     held = [part for part in copies.values() if isinstance(part, GENERATORS)]
+    held = [part for part in held if part not in GLOBALS.values()]
     state = generators.state()
     streams = {_state_of(part): "a generator that it holds" for part in held}
     return streams | {state[1:3]: "np.random", state[3:]: "the module random"}
