@@ -1,4 +1,4 @@
-"""Users' labels: the order in which they are numbered, and short forms that stay apart."""
+"""Users' labels: their order as numbers, short forms that stay apart, and forms for a shell."""
 
 import collections
 import os

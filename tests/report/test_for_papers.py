@@ -136,7 +136,8 @@ def test_ratios_agree_with_a_bootstrap(results):
     assert row["se"] == pytest.approx(np.exp(logs).std(), rel=0.05)
 
 
-def test_the_table_marks_the_best_and_aligns_its_digits(results):
+def test_the_table_marks_the_best_and_aligns_its_digits(results, monkeypatch):
+    monkeypatch.setattr("locale.getpreferredencoding", lambda *_: "utf-8")
     header, _, *rows = (
         [cell.strip(" ") for cell in line.split("|")[1:-1]]
         for line in results.table().splitlines()

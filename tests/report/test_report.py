@@ -34,7 +34,8 @@ def test_names_stay_text_everywhere(tmp_path):
     env = CountsBandit([10, 10], [3, 6], 100, labels=["=2+2", "$y^"])
     results = bb.run({"<script>$a_": env}, dict.fromkeys(NAMES, "ts"), runs=5, out=tmp_path)
     page = Page(results.report().read_text(encoding="utf-8"))
-    assert all(name in page.text for name in [*NAMES, "<script>$a_", f"bregbandit run {tmp_path}"])
+    assert all(name in page.text for name in [*NAMES, "<script>$a_"])
+    assert f"bregbandit run {tmp_path}" in page.text.replace('"', "")
     assert not page.tags & {"b", "script"}
     assert sum(link.startswith("data:image/png") for link in page.links) == 4
     assert all(link.startswith(("data:", "#")) for link in page.links)
