@@ -26,6 +26,7 @@ from bregbandit.compiling.inference.emitter import (
     NotYetKnown,
     Operand,
     Program,
+    has_unknown,
     literal,
 )
 from bregbandit.compiling.inference.source import Source
@@ -56,7 +57,7 @@ class Frame(Emitter):
     def __init__(self, program: Program, function: Any, caller: "Frame | None" = None):
         self.program, self.function, self.caller = program, function, caller
         code = function.__code__
-        if any(frame.function is function for frame in self._callers() if frame.is_users):
+        if is_users_code(function) and any(x.function is function for x in self._callers()):
             raise Refusal(f"{function.__name__}() calls itself: write a loop")
         key = code, id(function.__globals__)
         if key not in program.sources:
@@ -104,6 +105,8 @@ class Frame(Emitter):
     def enter(
         self, function: Any, held: Operand | None, /, *operands: Operand, **named: Any
     ) -> Operand:
+        if function is self.function and any(has_unknown(each.value) for each in operands):
+            return Operand(UNKNOWN)  # Ours may call itself on a shorter tuple, but this has no end.
         key = function.__code__ if held else function
         frame = self.own(key, lambda: Frame(self.program, function, self))
         given = [self.run, held or literal(None), *operands]

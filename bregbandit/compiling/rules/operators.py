@@ -222,7 +222,7 @@ def _truth(frame: Emitter, operand: Operand) -> Operand:
             if not frame.program.is_quick
             else Operand(BOOL, frame.variable(operand))
         )
-    if hasattr(cls, "__bool__"):
+    if cls and hasattr(cls, "__bool__"):
         return frame.call(members.member(frame, operand, "__bool__"))
     if hasattr(cls, "__len__") or isinstance(value, Tuple):
         return frame.call(operator.ne, frame.call(len, operand), literal(0))
