@@ -106,6 +106,7 @@ def plain_words(kind: Any) -> str:
     text = re.sub(r"Literal\[(\w+)\]\(.*?\)", r"\1", text)
     text = re.sub(r"Optional(?:Type)?\((.*?)\)", r"\1 or None", text)
     text = re.sub(r"list\((.*?)\)<iv=None>", r"a list of \1", text)
+    text = re.sub(r"(\w+)\.\d+", r"\1", text)  # An object's class, with its serial number.
     text = re.sub(r"Compiled(\w+)\(.*", r"a \1", text)
     text = re.sub(r"(slice|range)\S*", r"a \1", text)
     text = re.sub(r"\w+", lambda word: _NAMES.get(word[0], word[0]), text)

@@ -94,6 +94,8 @@ def operation(result: Callable[..., Any], generate: Callable[..., Any]) -> Any:
     @intrinsic
     def function(context: Any, given: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            # Without this, Numba 0.61 drops the counting of references from a function that stores.
+            builder.module.add_named_metadata("numba_args_may_always_need_nrt", ["attributes"])
             values = cgutils.unpack_tuple(builder, arguments[0], len(given))
             made = generate(context, builder, *zip(given, values, strict=True))
             return context.get_dummy_value() if made is None else made

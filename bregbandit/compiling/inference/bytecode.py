@@ -67,7 +67,7 @@ class _Reader(Interpreter):
             self.store(cell, name)
 
     def op_LOAD_DEREF(self, inst: Any, res: Any) -> None:
-        if self._name(inst) not in self.boxed:
+        if self._name(inst) not in self.boxed or inst.opname != "LOAD_DEREF":  # Or a capture.
             return super().op_LOAD_DEREF(inst, res)
         super().op_LOAD_DEREF(inst, f"{res}.cell")
         self.store(ir.Expr.getattr(self.get(f"{res}.cell"), "value", self.loc), res)

@@ -14,7 +14,7 @@ from bregbandit.compiling.advice import SUBJECT, Refusal
 from bregbandit.compiling.arrays.kinds import dtype_of, kept_literal
 from bregbandit.compiling.arrays.routing import THROUGH_PYTHON, routed
 from bregbandit.compiling.inference.emitter import Emitter, Operand, argument_type, is_unknown, rule
-from bregbandit.compiling.inference.values import UNKNOWN, Origin, Plain, Ref, Static, Tuple
+from bregbandit.compiling.inference.values import UNKNOWN, Bound, Origin, Plain, Ref, Static, Tuple
 from bregbandit.compiling.library import ARRAY_METHODS, STAND_INS, is_array, is_number
 from bregbandit.compiling.rules import arithmetic, lists, members
 from bregbandit.core.jit.calls import CALLEES
@@ -51,6 +51,8 @@ def prepared(frame: Emitter, operand: Operand, name: str = "", key: str = "") ->
         return Operand(Static(np.dtype(constant).type))
     if operand.parts is not None and (name in _TAKE_TUPLES or isinstance(operand.value, Tuple)):
         return frame.tuple([prepared(frame, part) for part in operand.parts])
+    if isinstance(operand.value, Bound):
+        raise Refusal(f"{SUBJECT} cannot be given a function in compiled code: write a loop")
     return lists.as_array(frame, operand)
 
 
