@@ -30,40 +30,45 @@ def _hash(key: Any) -> int:
     return 0
 
 
+def find(keys: list[Any], table: list[int], key: Any) -> int:
+    """Its place among the keys, or -1. The hash table of places is made when it is needed."""
+    if isinstance(key, str) or len(keys) <= _SHORT:
+        for place in range(len(keys)):
+            if keys[place] == key:
+                return place
+        return -1
+    if len(table) < 2 * len(keys):
+        while len(table) < 4 * len(keys):
+            table.append(-1)
+        for cell in range(len(table)):
+            table[cell] = -1
+        for place in range(len(keys)):
+            table[_cell(keys, table, keys[place])] = place
+    return table[_cell(keys, table, key)]
+
+
+def _cell(keys: list[Any], table: list[int], key: Any) -> int:
+    """The one that holds its place, or else a free one."""
+    cell = _hash(key) * 7919 % len(table)
+    while table[cell] >= 0 and keys[table[cell]] != key:
+        cell = (cell + 1) % len(table)
+    return cell
+
+
 class _Keys:
-    """Keys in their order, and a hash table of their places, which is made when it is needed."""
+    """Keys in their order."""
 
     is_sequence = False
     _keys: list[Any]
     _table: list[int]
 
     def _find(self, key: Any) -> int:
-        """Its place, or -1."""
-        keys, table = self._keys, self._table
-        if isinstance(key, str) or len(keys) <= _SHORT:
-            for place in range(len(keys)):
-                if keys[place] == key:
-                    return place
-            return -1
-        if len(table) < 2 * len(keys):
-            table.clear()
-            table.extend([-1] * (4 * len(keys)))
-            for place in range(len(keys)):
-                table[self._cell(keys[place])] = place
-        return table[self._cell(key)]
-
-    def _cell(self, key: Any) -> int:
-        """The one that holds its place, or else a free one."""
-        table = self._table
-        cell = _hash(key) * 7919 % len(table)
-        while table[cell] >= 0 and self._keys[table[cell]] != key:
-            cell = (cell + 1) % len(table)
-        return cell
+        return find(self._keys, self._table, key)
 
     def _add(self, key: Any) -> None:
         self._keys.append(key)
         if not isinstance(key, str) and self._table:
-            self._table[self._cell(key)] = len(self._keys) - 1
+            self._table[_cell(self._keys, self._table, key)] = len(self._keys) - 1
 
     def _remove(self, place: int) -> None:
         self._keys.pop(place)

@@ -103,7 +103,7 @@ def _settle(
 
 
 def _pass(program: Program, frames: dict[str, Frame], exports: dict[str, Export]) -> None:
-    program.has_changed, program.empty = False, []
+    program.has_changed, program.empty, program.searches = False, [], []
     for name, frame in frames.items():
         program.is_viewing = exports[name].only_views
         try:

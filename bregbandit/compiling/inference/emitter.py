@@ -105,6 +105,7 @@ class Program:
     has_changed: bool = False
     has_guessed: bool = False  # Whether it took both ways at a branch that types would settle.
     empty: list[tuple[Site, str]] = field(default_factory=list)  # Slots that this pass waited for.
+    searches: list[Any] = field(default_factory=list)  # Of dicts, in this pass.
     sources: dict[Any, Any] = field(default_factory=dict)
     callees: dict[Any, Callee] = field(default_factory=dict)
     operations: dict[Any, Any] = field(default_factory=dict)

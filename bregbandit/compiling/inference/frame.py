@@ -13,7 +13,7 @@ from typing import Any
 
 from numba import types
 
-from bregbandit.compiling import advice
+from bregbandit.compiling import advice, containers
 from bregbandit.compiling.advice import Obstacle, Refusal
 from bregbandit.compiling.inference import catching, expressions
 from bregbandit.compiling.inference.bytecode import UNSUPPORTED
@@ -113,12 +113,16 @@ class Frame(Emitter):
         if not frame.source.is_generator:
             given[2:] = calls.bind(self, function, held, operands, named)
         values = [_as_argument(each.value) for each in given[1:]]
-        try:
-            result = frame.follow(values)
-        finally:
-            self._adopt(frame)
-        call = self.invocation(frame.callee or print, *map(self.variable, given))
-        return self.emit(call, result)
+        # Each use of a dict searches it, which is worth following only once in a pass.
+        searches = self.program.searches if function is containers.find else []
+        callee, result = next((x[1:] for x in searches if x[0] == values), (None, None))
+        if result is None:
+            try:
+                result = frame.follow(values)
+            finally:
+                self._adopt(frame)
+            searches.append((values, callee := frame.callee, result))
+        return self.emit(self.invocation(callee, *map(self.variable, given)), result)
 
     def _adopt(self, frame: "Frame") -> None:
         """What is wrong inside a library is put down to the user's line that calls it."""
