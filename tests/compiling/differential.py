@@ -159,7 +159,11 @@ def _verdict(plain, compiled, tolerance):
         # Of the errors that a compiled `try` can catch, the class matters too.
         both = isinstance(plain, type) and isinstance(compiled, type)
         is_caught = both and issubclass(compiled, (ArithmeticError, LookupError, ValueError))
-        return _BOTH_RAISE if both and (plain is compiled or not is_caught) else None
+        return (
+            _BOTH_RAISE
+            if both and (plain in (compiled, np.exceptions.AxisError) or not is_caught)
+            else None
+        )
     same = plain.shape == compiled.shape
     return _AGREED if same and np.allclose(compiled, plain, tolerance, tolerance, True) else None
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 
@@ -38,7 +39,7 @@ def may_not_fit(a: Any, value: Any) -> bool:
 @jitable
 def _extent(a: Array) -> tuple[int, int]:
     """The addresses of its first and last entries in memory."""
-    first = last = np.int64(a.ctypes.data)
+    first = last = numba.int64(a.ctypes.data)
     for axis in range(a.ndim):
         reach = (a.shape[axis] - 1) * a.strides[axis]
         first, last = first + min(reach, 0), last + max(reach, 0)

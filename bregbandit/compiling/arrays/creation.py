@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from bregbandit.compiling.advice import Refusal
-from bregbandit.compiling.arrays.assignment import assign
-from bregbandit.compiling.arrays.kinds import as_array, by_value, converter, dtype_of, ndim_of
+from bregbandit.compiling.arrays.assignment import assign, storable
+from bregbandit.compiling.arrays.kinds import (
+    LeftToOthers,
+    as_array,
+    by_value,
+    converter,
+    dtype_of,
+    ndim_of,
+)
 from bregbandit.compiling.arrays.products import as_matrix
 from bregbandit.compiling.arrays.scalars import only_entry
-from bregbandit.compiling.library import is_array, is_none, stands_in_for
+from bregbandit.compiling.library import is_array, is_none, is_number, stands_in_for
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array
 from bregbandit.core.jit.internals import tuple_setitem
@@ -56,7 +62,7 @@ def delete(arr: Any, obj: Any) -> Any:
         return arr[is_kept]
 
     if ndim_of(arr) != 1 or not issubclass(dtype_of(obj), np.signedinteger):
-        raise Refusal("delete takes a vector, and places in it")
+        raise LeftToOthers
     return of_vector
 
 
@@ -93,7 +99,7 @@ def reshape(a: Any, shape: Any) -> Any:
     if a.layout == "C":
         return lambda a, shape: a.reshape(shape)
     if a.ndim != 1:
-        raise Refusal("it is left to NumPy")
+        raise LeftToOthers
     return of_strided_vector
 
 
@@ -127,5 +133,17 @@ def squeeze(a: Any) -> Any:
         return a[0] if len(a) == 1 else a[:, 0]
 
     if ndim_of(a) != 2:
-        raise Refusal("it is left to NumPy")
+        raise LeftToOthers
     return to_vector
+
+
+@stands_in_for(np.fill_diagonal)
+@by_value
+def fill_diagonal(a: Any, val: Any) -> Any:
+    def with_number(a: Array, val: Any) -> None:
+        for i in range(min(a.shape)):
+            a[i, i] = storable(a, val)
+
+    if ndim_of(a) != 2 or not is_number(val):
+        raise LeftToOthers
+    return with_number

@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling.advice import Refusal
-from bregbandit.compiling.arrays.kinds import by_value, defined, ndim_of, result_dtype, written
+from bregbandit.compiling.arrays.kinds import (
+    LeftToOthers,
+    by_value,
+    defined,
+    ndim_of,
+    result_dtype,
+    written,
+)
 from bregbandit.compiling.library import stands_in_for
 from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, inlined, jitable
@@ -29,9 +35,9 @@ def einsum(
     letters = inputs.replace(",", "")
     kept = kept if arrow else "".join(sorted(each for each in letters if letters.count(each) == 1))
     if "." in text or not all(map(ndim_of, operands)):
-        raise Refusal("einsum takes arrays, with a letter for each of their axes: write out `...`")
+        raise LeftToOthers
     if len(terms) == 1 and set(kept) == set(letters):
-        raise Refusal("this einsum gives a view: use np.transpose or np.diag")
+        raise LeftToOthers
 
     lengths: dict[str, list[str]] = {}
     for name, term in terms.items():

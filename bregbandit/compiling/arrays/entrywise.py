@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bregbandit.compiling.advice import Refusal
-from bregbandit.compiling.arrays.kinds import by_value, dtype_of, result_dtype
+from bregbandit.compiling.arrays.kinds import LeftToOthers, by_value, dtype_of, result_dtype
 from bregbandit.compiling.arrays.reductions import every
 from bregbandit.compiling.library import on_arrays, stands_in_for
 
@@ -23,7 +22,7 @@ def clip(a: Any, min: Any = None, max: Any = None, *, a_min: Any = None, a_max: 
 @by_value
 def isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8) -> Any:
     if result_dtype(np.add, a, b) is np.float32 or dtype_of(b) is np.float32:
-        raise Refusal("isclose takes float64")
+        raise LeftToOthers
     return lambda a, b, rtol, atol: (
         ((np.abs(a - b * 1.0) <= atol + rtol * np.abs(b * 1.0)) & np.isfinite(b)) | (a == b * 1.0)
     )

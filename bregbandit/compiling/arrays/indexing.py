@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays.assignment import assign, storable
-from bregbandit.compiling.arrays.kinds import as_array, by_value, defined, dtype_of, ndim_of
+from bregbandit.compiling.arrays.kinds import (
+    LeftToOthers,
+    as_array,
+    by_value,
+    defined,
+    dtype_of,
+    ndim_of,
+)
 from bregbandit.compiling.arrays.routing import routed
 from bregbandit.compiling.library import by_type, is_array, is_none, stands_in_for
 from bregbandit.core.jit import Array, jitable
@@ -62,7 +68,7 @@ def places_of(a: Any) -> Any:
 @by_value
 def nonzero(a: Any) -> Any:
     if ndim_of(a) != 1:
-        raise Refusal("nonzero takes a vector")
+        raise LeftToOthers
     return lambda a: (places_of(a),)
 
 
@@ -180,7 +186,7 @@ def put(a: Any, index: Any, value: Any) -> Any:
 @by_value
 def take(a: Any, indices: Any) -> Any:
     if not issubclass(dtype_of(indices), np.integer):
-        raise Refusal("take needs whole numbers")
+        raise LeftToOthers
     if is_array(indices):
         return lambda a, indices: selected(a.ravel(), indices)
     return lambda a, indices: a.ravel()[indices]

@@ -14,6 +14,13 @@ from bregbandit.compiling.library import ByType, by_type, is_array, is_none, is_
 from bregbandit.core.jit.calls import register
 
 
+class LeftToOthers(Refusal):
+    """A stand-in does not take such arguments, so `routing` tries Numba's version and NumPy's."""
+
+    def __init__(self, reason: str = "it cannot take these arguments", loc: Any = None):
+        super().__init__(reason, loc)
+
+
 def kept_literal(kind: Any) -> Any:
     is_kept = isinstance(kind, (types.StringLiteral, types.BooleanLiteral))
     return kind if is_kept else types.unliteral(kind)

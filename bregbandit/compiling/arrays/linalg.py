@@ -11,9 +11,9 @@ import numpy as np
 from numba import types
 from numpy.linalg import LinAlgError
 
-from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays import lanes, lapack
 from bregbandit.compiling.arrays.kinds import (
+    LeftToOthers,
     as_array,
     as_floats,
     by_value,
@@ -146,7 +146,7 @@ def _of_matrix_or_stack(original: Callable[..., Any], of_matrix: Any) -> Callabl
             return convert(out)
 
         if a.ndim > 3:
-            raise Refusal("it takes at most three dimensions: loop over the first index")
+            raise LeftToOthers
         if a.ndim == 3:
             return of_stack
         if a.dtype != types.float64:
@@ -187,7 +187,7 @@ def solve(a: Any, b: Any) -> Any:
     if not a.dtype == b.dtype == types.float64:
         return lambda a, b: convert(solve(as_floats(a), as_floats(b)))
     if max(a.ndim, b.ndim) > 2 and not a.ndim == b.ndim == 3:
-        raise Refusal("solve takes one system, or two stacks: loop over the first index")
+        raise LeftToOthers
     return of_matrix if a.ndim == 2 else of_stacks
 
 
@@ -213,16 +213,17 @@ def _log_determinant(a: Array) -> tuple[float, float]:
     return sign, logarithm
 
 
-def _one_matrix(original: Callable[..., Any], a: Any) -> Any:
+def _one_matrix(a: Any) -> Any:
+    """The dtype of what is worked out from it."""
     if ndim_of(a) != 2:
-        raise Refusal(f"{original.__name__} takes one matrix: loop over the first index of a stack")
+        raise LeftToOthers
     return result_dtype(np.linalg.det, a)
 
 
 @stands_in_for(np.linalg.slogdet)
 @by_value
 def log_determinant(a: Any) -> Any:
-    dtype = _one_matrix(np.linalg.slogdet, a)
+    dtype = _one_matrix(a)
 
     def pair(a: Array) -> Any:
         sign, logarithm = _log_determinant(as_matrix(as_floats(a), True))
@@ -234,7 +235,7 @@ def log_determinant(a: Any) -> Any:
 @stands_in_for(np.linalg.det)
 @by_value
 def determinant(a: Any) -> Any:
-    dtype = _one_matrix(np.linalg.det, a)
+    dtype = _one_matrix(a)
 
     def from_logarithm(a: Array) -> Any:
         sign, logarithm = _log_determinant(as_matrix(as_floats(a), True))
@@ -265,7 +266,7 @@ def _svd(a: Array, is_full: bool) -> tuple[Array, Array, Array]:
 @stands_in_for(np.linalg.svd)
 @by_value
 def svd(a: Any, full_matrices: Any = True) -> Any:
-    convert = converter(_one_matrix(np.linalg.svd, a))
+    convert = converter(_one_matrix(a))
 
     def factors(a: Array, full_matrices: bool) -> Any:
         u, s, vh = _svd(as_matrix(as_floats(a), True), bool(full_matrices))
@@ -277,7 +278,7 @@ def svd(a: Any, full_matrices: Any = True) -> Any:
 @stands_in_for(np.linalg.eigh)
 @by_value
 def eigh(a: Any) -> Any:
-    convert = converter(_one_matrix(np.linalg.eigh, a))
+    convert = converter(_one_matrix(a))
 
     def factors(a: Array) -> Any:
         lapack.keep_every_digit()
@@ -351,5 +352,5 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: Any = None) -> Any
     if is_none(ord):
         return lambda x, ord, axis, keepdims: np.sqrt(total(x * x, axis, keepdims=keepdims))
     if not isinstance(ord, types.Number) or (is_none(axis) and x.ndim > 1):
-        raise Refusal("it is left to NumPy")
+        raise LeftToOthers
     return of_vectors

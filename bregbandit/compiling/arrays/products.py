@@ -7,9 +7,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays import lanes, lapack
 from bregbandit.compiling.arrays.kinds import (
+    LeftToOthers,
     as_array,
     as_floats,
     by_value,
@@ -238,7 +238,7 @@ def product(a: Any, b: Any) -> Any:
     dtype = result_dtype(np.matmul, a, b)
     convert, is_row = converter(dtype), a.ndim == 1
     if max(a.ndim, b.ndim) > 3:
-        raise Refusal("a product takes at most three dimensions: loop over the first index")
+        raise LeftToOthers
     if max(a.ndim, b.ndim) == 3:
         return _of_stacks(a, b)
 
@@ -269,7 +269,7 @@ def dot(a: Any, b: Any) -> Any:
     if is_number(a) or is_number(b):
         return lambda a, b: np.multiply(a, b)
     if ndim_of(b) > 2 and ndim_of(a) > 1:
-        raise Refusal("dot with a stack of matrices cannot be compiled: use @ or np.einsum")
+        raise LeftToOthers
     return lambda a, b: product(a, b)
 
 
@@ -277,7 +277,7 @@ def dot(a: Any, b: Any) -> Any:
 @by_value
 def inner(a: Any, b: Any) -> Any:
     if ndim_of(b) > 2:
-        raise Refusal("inner with a stack of matrices cannot be compiled: use @ or np.einsum")
+        raise LeftToOthers
     return (lambda a, b: dot(a, b.T)) if ndim_of(b) == 2 else lambda a, b: dot(a, b)
 
 

@@ -8,8 +8,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.exceptions import AxisError
 
-from bregbandit.compiling.advice import Refusal
 from bregbandit.compiling.arrays.kinds import (
+    LeftToOthers,
     as_array,
     as_floats,
     by_value,
@@ -220,7 +220,7 @@ def _reduction(original: Callable[..., Any], of_line: Any, *others: Any, method:
 
         if not is_none(axis):
             if not isinstance(axis, types.Integer) or a.ndim == 0:
-                raise Refusal("axis must be one int, of an array: take the axes one by one")
+                raise LeftToOthers
             return along_axis if a.ndim > 1 else of_vector
         if keeps:
             return lambda a, axis, keepdims: np.full(ones, reduce(a))
@@ -300,5 +300,5 @@ def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     if is_none(weights):
         return lambda a, axis, weights: mean(a, axis)
     if not is_none(axis) or result_dtype(np.true_divide, a, weights) is not np.float64:
-        raise Refusal("average takes weights of float64, and no axis")
+        raise LeftToOthers
     return weighted

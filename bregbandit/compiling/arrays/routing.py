@@ -21,7 +21,7 @@ from bregbandit.core.jit.calls import CALLEES
 _WRONG = {
     *("argsort", "partition", "argpartition", "isclose", "allclose", "average", "delete", "at"),
     *("take", "take_along_axis", "put", "put_along_axis", "getitem", "setitem", "reshape"),
-    *("floor_divide", "divmod"),
+    *("floor_divide", "divmod", "cov", "corrcoef"),
 }
 # Numba's version of any other is used only on arrays that are finite and not empty, but for these.
 _ALWAYS_RIGHT = {
@@ -30,7 +30,7 @@ _ALWAYS_RIGHT = {
     *("where", "nonzero", "flatnonzero", "argwhere", "cumsum", "cumprod", "sort", "searchsorted"),
     *("concatenate", "stack", "hstack", "vstack", "column_stack", "append", "diag", "trace"),
     *("shape", "size", "ndim", "expand_dims", "atleast_1d", "atleast_2d", "nan_to_num", "flip"),
-    *("fill_diagonal", "roll", "swapaxes", "tril", "triu", "ascontiguousarray"),
+    *("roll", "swapaxes", "tril", "triu", "ascontiguousarray"),
 }
 THROUGH_PYTHON: set[Any] = set()  # The functions made here that always call Python.
 

@@ -108,7 +108,7 @@ def _as_int(x: float) -> int:
         if math.isinf(x):
             raise OverflowError("cannot convert float infinity to integer")
         raise NeedsPython("a whole number has more than 64 bits")
-    return np.int64(x)
+    return int(x)
 
 
 def _to_int(original: Callable[..., Any], rounded: Callable[..., Any]) -> Callable[..., Any]:

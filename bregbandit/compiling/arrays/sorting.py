@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling.advice import Refusal
-from bregbandit.compiling.arrays.kinds import by_value, ndim_of, written
+from bregbandit.compiling.arrays.kinds import LeftToOthers, by_value, ndim_of, written
 from bregbandit.compiling.library import is_none, stands_in_for
 from bregbandit.core.jit import Array
 from bregbandit.core.jit.external import External, open_capsule
@@ -60,7 +59,7 @@ def argsort(a: Any, *, kind: Any = None) -> Any:
     if written(kind, "kind") in ("stable", "mergesort") and ndim_of(a) == 1:
         return lambda a, kind: np.argsort(a, kind="mergesort")
     if not is_none(kind) or ndim_of(a) != 1 or a.dtype not in _SORTS:
-        raise Refusal("it is left to NumPy")
+        raise LeftToOthers
     sort = _SORTS[a.dtype]
 
     def as_numpy(a: Array, kind: None) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 
 from bregbandit.compiling.advice import SUBJECT, Refusal
-from bregbandit.compiling.arrays.kinds import dtype_of, kept_literal
+from bregbandit.compiling.arrays.kinds import LeftToOthers, dtype_of, kept_literal
 from bregbandit.compiling.arrays.routing import THROUGH_PYTHON, routed
 from bregbandit.compiling.inference.emitter import Emitter, Operand, argument_type, is_unknown, rule
 from bregbandit.compiling.inference.values import UNKNOWN, Origin, Plain, Ref, Static, Tuple
@@ -119,9 +119,9 @@ def _entrywise(frame: Emitter, ufunc: Any, given: list[Operand], named: Named) -
     is_plain = all(is_number(each.kind) or is_array(each.kind) for each in inputs)
     is_placed = len(outputs) == 1 and is_array(outputs[0].kind) and named.keys() <= {"out", "where"}
     if not is_plain or len(inputs) < ufunc.nin or ufunc.nout > 1:
-        raise Refusal("it is left to NumPy")
+        raise LeftToOthers
     if (named or outputs) and not is_placed:
-        raise Refusal("it is left to NumPy")
+        raise LeftToOthers
     result = arithmetic.as_numpy(frame, ufunc, *inputs)
     if not outputs:
         return result
