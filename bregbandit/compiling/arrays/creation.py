@@ -28,6 +28,8 @@ def asarray(a: Any, dtype: Any = None) -> Any:
     if is_none(dtype):
         return lambda a, dtype: as_array(a)
     convert = converter(dtype_of(dtype))
+    if is_number(a):
+        return lambda a, dtype: full((), a, dtype)
     return lambda a, dtype: convert(as_array(a))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from bregbandit.compiling.arrays.assignment import assign, storable
+from bregbandit.compiling.arrays.assignment import assign, overlap, storable
 from bregbandit.compiling.arrays.kinds import (
     LeftToOthers,
     as_array,
@@ -15,8 +15,10 @@ from bregbandit.compiling.arrays.kinds import (
     dtype_of,
     ndim_of,
 )
+from bregbandit.compiling.arrays.reductions import total
 from bregbandit.compiling.arrays.routing import routed
 from bregbandit.compiling.library import by_type, is_array, is_none, stands_in_for
+from bregbandit.core.errors import NeedsPython
 from bregbandit.core.jit import Array, jitable
 
 
@@ -52,6 +54,24 @@ def _find(mask: Array, out: Array) -> int:
         out[count] = i
         count += mask[i]
     return count
+
+
+@jitable
+def _compress(a: Array, mask: Array, out: Array) -> int:
+    count = 0
+    for i in range(mask.size):
+        out[count] = a[i]
+        count += mask[i]
+    return count
+
+
+@jitable
+def _expand(a: Array, mask: Array, values: Array) -> None:
+    count = 0
+    for i in range(mask.size):
+        if mask[i]:
+            a[i] = values[count]
+            count += 1
 
 
 @stands_in_for(np.flatnonzero)
@@ -116,7 +136,8 @@ def selected(a: Any, index: Any) -> Any:
 
     def by_mask(a: Array, index: Array) -> Array:
         _check(index, a.size)
-        return selected(a, places_of(index))
+        out = np.empty(index.size, a.dtype)
+        return out[: _compress(a, index, out)]
 
     def at_pairs(a: Array, index: Any) -> Array:
         rows, columns = index
@@ -158,7 +179,12 @@ def put(a: Any, index: Any, value: Any) -> Any:
 
     def by_mask(a: Array, index: Array, value: Any) -> None:
         _check(index, a.size)
-        put(a, places_of(index), value)
+        if overlap(a, value) or overlap(a, index):
+            raise NeedsPython("an array is assigned, through a mask, from a view of itself")
+        if value.size == total(index):
+            _expand(a, index, value)
+        else:
+            put(a, places_of(index), value)
 
     def number_by_mask(a: Array, index: Array, value: Any) -> None:
         _check(index, a.size)
@@ -168,7 +194,11 @@ def put(a: Any, index: Any, value: Any) -> Any:
                 a[i] = number
 
     through_python, lines = routed(operator.setitem, (a, index, value)), _checks(a, index)
-    if a.ndim == ndim_of(index) == 1 and _is_mask(index) and ndim_of(value) <= 1:
+    if (
+        a.ndim == ndim_of(index) == 1
+        and _is_mask(index)
+        and (ndim_of(value) == 1 or not is_array(value))
+    ):
         return by_mask if is_array(value) else number_by_mask
     if a.ndim == 1 and _is_places(index):
         return at_places

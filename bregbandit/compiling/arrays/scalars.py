@@ -47,15 +47,23 @@ def _checked(original: Callable[..., Any], error: type[Exception]) -> Callable[.
     return stands_in_for(original)(inlined(checked))
 
 
-for _each in (math.exp, math.expm1, math.sinh, math.cosh):
-    _checked(_each, OverflowError)
-for _each in (
-    *(math.sqrt, math.log2, math.log10, math.log1p, math.fabs, math.erf, math.erfc),
-    *(math.sin, math.cos, math.tan, math.asin, math.acos, math.atan),
-    *(math.tanh, math.asinh, math.acosh, math.atanh),
-):
-    _checked(_each, ValueError)
-_natural_log = _checked(math.log, ValueError)
+def _bounded_below(original: Callable[..., Any], least: float) -> Callable[..., Any]:
+    """The commonest need only one comparison."""
+
+    def checked(x: Any) -> float:
+        if real(x) < least:
+            raise ValueError("math domain error")
+        return original(real(x))
+
+    return stands_in_for(original)(inlined(checked))
+
+
+for _name in ("exp", "expm1", "sinh", "cosh"):
+    _checked(getattr(math, _name), OverflowError)
+for _name in "log1p fabs erf erfc sin cos tan asin acos atan tanh asinh acosh atanh".split():  # noqa: SIM905
+    _checked(getattr(math, _name), ValueError)
+_bounded_below(math.sqrt, 0.0)
+_natural_log, *_ = (_bounded_below(f, math.ulp(0)) for f in (math.log, math.log2, math.log10))
 
 
 @stands_in_for(math.log)
