@@ -6,12 +6,28 @@ Python's for a set. `parts` and `restore` run as Python, to copy the real contai
 """
 
 import collections
+import collections.abc
+import numbers
 from typing import Any
+
+import numpy as np
 
 from bregbandit.compiling.sequences import _Absent
 from bregbandit.core.errors import NeedsPython
 
+_PRIME = 2**31 - 1
 _SHORT = 8  # So few keys are searched one by one. It is also the least room in Python's set.
+
+
+def _hash(key: Any) -> int:
+    """Equal for equal keys. Numba's own takes seconds to compile."""
+    if isinstance(key, tuple):
+        return (_hash(key[0]) + 31 * _hash(key[1:])) % _PRIME if key else 0
+    if isinstance(key, (numbers.Integral, np.bool_)):
+        return int(key) % _PRIME
+    if isinstance(key, numbers.Real) and abs(float(key)) < 2**62:
+        return (int(key) + int(float(key) % 1 * _PRIME)) % _PRIME
+    return 0
 
 
 class _Keys:
@@ -39,7 +55,7 @@ class _Keys:
     def _cell(self, key: Any) -> int:
         """The one that holds its place, or else a free one."""
         table = self._table
-        cell = hash(key) % len(table) * 7919 % len(table)
+        cell = _hash(key) * 7919 % len(table)
         while table[cell] >= 0 and self._keys[table[cell]] != key:
             cell = (cell + 1) % len(table)
         return cell
@@ -58,6 +74,22 @@ class _Keys:
 
     def __contains__(self, key: Any) -> bool:
         return self._find(key) >= 0
+
+
+class View:
+    """What `keys()`, `values()` and `items()` give."""
+
+    python: type = collections.abc.KeysView
+    is_sequence = False
+
+    def __init__(self, items: Any, keys: Any):
+        self._items, self._keys = items, keys
+
+    def __iter__(self) -> Any:
+        return self._items
+
+    def __len__(self) -> int:
+        return len(self._keys)
 
 
 class Dict(_Keys):
@@ -106,13 +138,13 @@ class Dict(_Keys):
         return self._keys
 
     def keys(self) -> Any:
-        return self._keys
+        return View(self._keys, self._keys)
 
     def values(self) -> Any:
-        return self._values
+        return View(self._values, self._keys)
 
     def items(self) -> Any:
-        return list(zip(self._keys, self._values))  # noqa: B905
+        return View(list(zip(self._keys, self._values)), self._keys)  # noqa: B905
 
     def get(self, key: Any, default: Any = None) -> Any:
         place = self._find(key)

@@ -132,6 +132,14 @@ def match(first: Any, second: Any) -> bool:
     return len(first) == len(second) and all(a == b for a, b in zip(first, second))  # noqa: B905
 
 
+def compare_tuples(comparison: Any, first: Any, second: Any) -> bool:
+    if not first or not second:
+        return comparison(len(first), len(second))
+    if first[0] == second[0]:
+        return compare_tuples(comparison, first[1:], second[1:])
+    return bool(comparison(first[0], second[0]))
+
+
 def replace_slice(target: Any, where: slice, items: Any) -> None:
     start, stop, step = where.indices(len(target))
     if step != 1:
@@ -146,6 +154,11 @@ def replace_slice(target: Any, where: slice, items: Any) -> None:
 def check_lengths(first: Any, second: Any) -> None:
     if len(first) != len(second):
         raise NeedsPython("zip() is given lists of different lengths")
+
+
+def check_size(items: Any, size: int) -> None:
+    if len(items) != size:
+        raise NeedsPython("a container changes size in a loop over it")
 
 
 def mapped(function: Any, rows: Any) -> Any:

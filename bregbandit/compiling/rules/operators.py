@@ -8,6 +8,7 @@ from typing import Any
 from numba import types
 
 from bregbandit.compiling import sequences, state
+from bregbandit.compiling.inference.editor import Editor, is_expression
 from bregbandit.compiling.inference.emitter import (
     RULES,
     CannotTake,
@@ -17,7 +18,6 @@ from bregbandit.compiling.inference.emitter import (
     literal,
     rule,
 )
-from bregbandit.compiling.inference.source import Source, is_expression
 from bregbandit.compiling.inference.values import (
     BOOL,
     INT,
@@ -89,9 +89,12 @@ def _binary(name: str, frame: Emitter, left: Operand, right: Operand, /) -> Oper
         return _not(frame, frame.call(operator.eq, left, right))
     if name == "eq" and is_users_code(class_of(left.value)):
         return _is(frame, left, right)
-    if name == "add" and isinstance(left.value, Tuple) and isinstance(right.value, Tuple):
-        return frame.tuple([*frame.parts(left), *frame.parts(right)])
-    if not all(isinstance(each.value, (Plain, Tuple)) for each in (left, right)):
+    if isinstance(left.value, Tuple) and isinstance(right.value, Tuple):
+        if name in _COMPARISONS:
+            return frame.call(sequences.compare_tuples, Operand(Static(function)), left, right)
+        if name == "add":
+            return frame.tuple([*frame.parts(left), *frame.parts(right)])
+    if not all(isinstance(each.value, Plain) for each in (left, right)):
         raise CannotTake([left, right])
     return Operand(UNKNOWN) if frame.program.is_quick else frame.native(function, [left, right])
 
@@ -152,8 +155,9 @@ for _function in (operator.neg, operator.pos, operator.invert):
     RULES[_function] = functools.partial(_unary, _function)
 
 
-def is_negated(source: Source, exponent: Any) -> bool:
+def is_negated(source: Editor, exponent: Any) -> bool:
     """Whether an exponent is written with a minus sign, which makes a power of ints a float."""
+    exponent = source.definition(exponent)
     while is_expression(exponent, "binop") and exponent.fn is operator.mul:
         exponent = source.definition(exponent.lhs)
     if isinstance(exponent, ir.Const):
