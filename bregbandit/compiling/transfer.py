@@ -48,6 +48,7 @@ class SiteLayout(NamedTuple):
     returned: list[str]
     assigned: set[str]
     dtype: str  # Of a list of numbers, which is given all at once.
+    suffix: int  # Of the names of its functions. Lists of one type share them.
 
 
 class Layout(NamedTuple):
@@ -146,6 +147,7 @@ def plan(
                 return ("numpy", str(value.kind)) if is_numpys else ("plain",)
         return "unchanged", form_of(value.held) if hasattr(value, "held") else None
 
+    suffixes: dict[Any, int] = {}
     for place, site in enumerate(reached):
         slots = {ITEM: site.slot(ITEM)} if site.cls is list else site.used()
         forms = {name: form_of(slot.value or UNBOUND) for name, slot in slots.items()}
@@ -155,9 +157,10 @@ def plan(
         ]
         is_flat = site.cls is list and is_number(site.kind.dtype)
         dtype = str(site.kind.dtype) if is_flat else ""
-        layouts.append(SiteLayout(named(site.cls), forms, returned, assigned, dtype))
+        suffix = suffixes.setdefault(site.kind, place)
+        layouts.append(SiteLayout(named(site.cls), forms, returned, assigned, dtype, suffix))
         made = _of_list(site.kind) if site.cls is list else _of_object(site.kind, returned)
-        functions |= {f"{name}{place}": function for name, function in made}
+        functions |= {f"{name}{suffix}": function for name, function in made}
     places = {path: reached.index(s.merged()) for path, s in sites.items() if s.merged() in reached}
     return Layout(
         context.get_abi_sizeof(sites[()].kind.struct(context)), layouts, places
@@ -252,7 +255,8 @@ class Transfer:
         self._held = attributes
 
     def _fill(self, node: Node, place: int, address: int) -> None:
-        site, fill = self._layout.sites[place], self._function(f"fill{place}")
+        site = self._layout.sites[place]
+        fill = self._function(f"fill{site.suffix}")
         if site.dtype:
             fill(address, np.array(node.entries, site.dtype))
         elif node.cls is list:
@@ -279,7 +283,7 @@ class Transfer:
             return value
         if id(value) not in self._addresses:
             place = self._layout.places[value.path]
-            address = self._function(f"new{place}")()
+            address = self._function(f"new{self._layout.sites[place].suffix}")()
             self._addresses[id(value)] = address, value.original
             self._fill(value, place, address)
         return self._addresses[id(value)][0]
@@ -306,7 +310,7 @@ class Transfer:
             return self._restored[address]
         site = self._layout.sites[place]
         made: Any = self._originals.get(address)
-        cls, values = self._object(site.cls), self._function(f"read{place}")(address)
+        cls, values = self._object(site.cls), self._function(f"read{site.suffix}")(address)
         is_new = made is None
         if cls is list:
             made = self._restored[address] = made if type(made) is list else []
