@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, Protocol
 import numba
 from numba import types
 
-from bregbandit.compiling import advice, memory, transfer
+from bregbandit.compiling import advice, memory
 from bregbandit.compiling.advice import Obstacle
 from bregbandit.compiling.attributes import Attributes, Usage
 from bregbandit.compiling.inference.analysis import Export, analyse
+from bregbandit.compiling.layout import Layout, plan
 from bregbandit.core.errors import InputError
 from bregbandit.core.jit import cache
 from bregbandit.core.jit.internals import (
@@ -46,7 +47,7 @@ class Role(Protocol):
 
 
 class Contents(NamedTuple):
-    layout: transfer.Layout
+    layout: Layout
     exported: list[str]
     refusals: dict[str, str]  # For each optional export that is missing, why.
     through_python: list[str]
@@ -119,7 +120,7 @@ class CompileSpec:
         if fatal:
             raise InputError(f"{self._name} cannot be compiled{advice.listed(fatal)}")
         refusals = {name: str(found[0]) for name, found in obstacles.items()}
-        layout, functions = transfer.plan(analysis.sites, self.usage.code.objects, target)
+        layout, functions = plan(analysis.sites, self.usage.code.objects, target)
         contents = Contents(layout, list(results), refusals, sorted(analysis.through_python))
         symbols = {name: result.fndesc.llvm_func_name for name, result in results.items()}
         for name, (callee, arguments) in functions.items():

@@ -19,7 +19,14 @@ from bregbandit.compiling.advice import SUBJECT, Refusal
 from bregbandit.compiling.arrays import assignment, product
 from bregbandit.compiling.arrays.kinds import as_array, converter, dtype_of
 from bregbandit.compiling.arrays.reductions import every
-from bregbandit.compiling.inference.emitter import CannotTake, Emitter, Operand, is_unknown, literal
+from bregbandit.compiling.inference.emitter import (
+    CannotTake,
+    Emitter,
+    NeverEnds,
+    Operand,
+    is_unknown,
+    literal,
+)
 from bregbandit.compiling.inference.values import (
     INT,
     NONE,
@@ -336,7 +343,7 @@ def unary(frame: Emitter, function: Any, operand: Operand) -> Operand:
         return as_numpy(frame, _UFUNCS[function], operand)
     if operand.kind == types.boolean:
         if _origin(operand) is Origin.EITHER:
-            raise Refusal("this boolean may be Python's or NumPy's: write `not`, or use int()")
+            raise NeverEnds("this boolean may be Python's or NumPy's: write `not`, or use int()")
         operand = frame.cast(operand, INT)
     return _apply(frame, function, operand)
 
