@@ -70,8 +70,8 @@ def as_written() -> str:
     rows = []
     for cls in (*natural.LINEAR, natural.WithLists):
         is_linear = cls in natural.LINEAR
-        fast, plain = _by_turns((bb.compiled(cls), 40), (cls, 1), env=FIXED if is_linear else LOW)
-        fresh = is_linear and _by_turns((bb.compiled(cls), 40), (cls, 1), env=SPHERE)
+        fast, plain = _by_turns((bb.compiled(cls), 200), (cls, 1), env=FIXED if is_linear else LOW)
+        fresh = is_linear and _by_turns((bb.compiled(cls), 200), (cls, 1), env=SPHERE)
         cold = _cold_seconds(cls, "FIXED" if is_linear else "LOW")
         speed_ups = times(plain / fast), times(fresh[1] / fresh[0]) if fresh else ""
         rows.append((cls.__name__, duration(fast), duration(plain), *speed_ups, duration(cold)))

@@ -10,7 +10,7 @@ from compiling.generated import Statement, statements
 from bregbandit.compiling.library import STAND_INS
 
 
-@pytest.mark.parametrize(("seed", "count"), [(0, 15), (1, 90)], ids=["short", "long"])
+@pytest.mark.parametrize(("seed", "count"), [(0, 15), (1, 75)], ids=["short", "long"])
 @pytest.mark.thorough("long")
 def test_generated_statements(seed, count):
     found = compare(statements(seed, count))

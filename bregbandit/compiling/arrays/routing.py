@@ -72,7 +72,10 @@ def routed(
     lines = [f"return a0.{name}({', '.join(words[1:])})" if is_method else direct]
     if name not in _ALWAYS_RIGHT:
         lines = [f"if not guard(({listed},)):", f"    {python}", *lines]
-    if name not in _WRONG and fits(candidate := made(function, *lines)):
+    loses_digits = (
+        name in ("round", "around") and getattr(kinds[0], "dtype", kinds[0]) == types.int64
+    )
+    if not (name in _WRONG or loses_digits) and fits(candidate := made(function, *lines)):
         return candidate
     THROUGH_PYTHON.add(candidate := made(None, python))
     return candidate
