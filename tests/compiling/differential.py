@@ -1,6 +1,6 @@
 """Run small bodies of array code both as Python and compiled, and say where the two differ.
 
-To hunt with other seeds: python tests/compiling/differential.py SEED STATEMENTS [PATTERN]
+To hunt with other seeds, in tests/: python -m compiling.differential SEED STATEMENTS [PATTERN]
 With a regular expression, only the forms that it matches are used.
 """
 
