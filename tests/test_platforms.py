@@ -167,7 +167,7 @@ def test_an_error_in_a_thread_reaches_the_caller_and_stops_the_others(error):
             raise error
         assert stopped.wait(60)
 
-    tasks = [SimpleNamespace(compiled=True, perform=perform)] * 10
+    tasks = [SimpleNamespace(compiled=True, key="cell", start=0, perform=perform)] * 10
     with pytest.raises(error):
         list(backends.locally(tasks, 2, print))
     for thread in begun:

@@ -25,7 +25,7 @@ def _hash(key: Any) -> int:
         return (_hash(key[0]) + 31 * _hash(key[1:])) % _PRIME if key else 0
     if isinstance(key, (numbers.Integral, np.bool_)):
         return int(key) % _PRIME
-    if isinstance(key, numbers.Real) and abs(float(key)) < 2**62:
+    if isinstance(key, (float, np.floating)) and abs(float(key)) < 2**62:
         return (int(key) + int(float(key) % 1 * _PRIME)) % _PRIME
     return 0
 

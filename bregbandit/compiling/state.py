@@ -13,7 +13,9 @@ from numba import types
 from numba.extending import intrinsic, models, register_model
 
 from bregbandit.compiling.draws.laws import FrozenLaw
-from bregbandit.core.jit.internals import cgutils, impl_ret_borrowed
+from bregbandit.core.jit.internals import ListInstance, cgutils, impl_ret_borrowed
+
+_ROOM = 288  # Bytes of items for which a new list has room. See `memory`.
 
 
 class ObjectType(types.Type):
@@ -116,10 +118,29 @@ def creator(kind: Any) -> Any:
     def generate(context: Any, builder: Any, *items: Any) -> Any:
         if isinstance(kind, ObjectType):
             return kind.allocate(context, builder)
-        values = [_converted(context, builder, item, kind.dtype) for item in items]
-        return context.build_list(builder, kind, values)
+        room = _ROOM // max(context.get_abi_sizeof(context.get_data_type(kind.dtype)), 1)
+        made = ListInstance.allocate(context, builder, kind, max(room, len(items)))
+        made.size = cgutils.intp_t(len(items))
+        for place, item in enumerate(items):
+            made.inititem(cgutils.intp_t(place), _converted(context, builder, item, kind.dtype))
+        return made.value
 
     return operation(lambda *items: kind, generate)
+
+
+def _append(context: Any, builder: Any, target: Any, item: Any) -> None:
+    """Numba's own also asks each time whether the list should shrink."""
+    items = ListInstance(context, builder, *target)
+    place = items.size
+    with builder.if_else(builder.icmp_signed("<", place, items._payload.allocated), True) as cases:
+        with cases[0]:
+            items.size = builder.add(place, cgutils.intp_t(1))
+        with cases[1]:
+            items.resize(builder.add(place, cgutils.intp_t(1)))
+    items.inititem(place, _converted(context, builder, item, target[0].dtype))
+
+
+append = operation(lambda target, item: types.none, _append)
 
 
 @functools.cache

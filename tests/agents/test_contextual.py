@@ -22,6 +22,7 @@ def logistic(norm_bound, horizon=4000):
     )
 
 
+@pytest.mark.thorough
 def test_the_logistic_benchmark():
     agents = [f"{name}:norm_bound=6" for name in ("glm-bregman-ucb", "ofuglb")]
     ours, theirs = bb.run(logistic(6), agents, runs=8).summary()["regret_mean"]

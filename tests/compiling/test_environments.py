@@ -1,6 +1,7 @@
 """A compiled environment gives what its plain self gives, with any agent."""
 
 import copy
+import json
 import warnings
 
 import gymnasium as gym
@@ -114,7 +115,7 @@ class Episodic(Coins):
 
 class Unsettled(Episodic):
     def reset(self, **options):
-        self.notes = [options]
+        self.notes = json.dumps(options)
         return super().reset(**options)
 
 
@@ -389,7 +390,7 @@ def env_with(tmp_path):
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
-        ("self.history.popitem()", "self.history.popitem is not available"),
+        ("self.history.append(vars(self))", "vars is not available"),
         ("self.action_space.sample()", "a compiled space has only"),
         ("self.close()", "cannot be compiled: call it in __init__ or reset"),
         ("other = info; other['a'] = 1", "a dict that has another name"),

@@ -329,6 +329,7 @@ def test_what_machine_code_cannot_be_sure_of_is_played_as_python(case, reason):
     assert numbers(compiled) == numbers(ending(functools.partial(Late, case=case)))
 
 
+@pytest.mark.thorough
 def test_lists_and_objects_are_let_go_of():
     def growth(runs):
         tracemalloc.start()  # It sees Numba's memory too.

@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from bregbandit.compiling.advice import Refusal, plain_words
+from bregbandit.compiling.advice import SUBJECT, Refusal, plain_words
 from bregbandit.compiling.arrays.kinds import dtype_of, is_dtype
 from bregbandit.compiling.library import is_array, is_none, is_number
 from bregbandit.core.errors import NeedsPython
@@ -101,7 +101,7 @@ def _type_of(result: Any, given: list[Any]) -> Any:
     dtype = np.asarray(result).dtype if not isinstance(result, list) else np.dtype(object)
     if dtype.kind not in "biuf" or dtype == np.float16 or dtype.itemsize > 8:
         what = type(result).__name__ if dtype.kind == "O" else dtype
-        raise Refusal(f"it gives {what}, which compiled code cannot hold: do it in __init__")
+        raise Refusal(f"{SUBJECT} gives {what}, which compiled code cannot hold: do it in __init__")
     if not isinstance(result, np.ndarray) or not result.ndim:
         return numba.from_dtype(dtype)
     is_view = any(np.may_share_memory(result, x) for x in given if isinstance(x, np.ndarray))

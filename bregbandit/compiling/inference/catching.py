@@ -41,7 +41,7 @@ def only_reports(source: Source, label: int, statement: Any) -> bool:
     """Whether a statement, which is not always run, leads to an error or an exit, or prints."""
     call = getattr(statement, "value", None)
     name = source.name_of(call.func) if call and is_expression(call, "call") else ""
-    raises = isinstance(source.blocks[label].terminator, ir.Raise)
+    raises = label not in source.may_return
     return label != source.order[0] and (raises or name in ("print", "exit", "sys.exit"))
 
 

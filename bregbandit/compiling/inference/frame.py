@@ -63,7 +63,7 @@ class Frame(Emitter):
         if key not in program.sources:
             program.sources[key] = _read(function, self._boxed(code))
         self.source: Source = program.sources[key]
-        self._is_installed = is_installed(code.co_filename)
+        self._is_installed = is_installed(function.__globals__.get("__file__") or code.co_filename)
         is_called_by_user = any(x.is_users and not x._is_installed for x in self._callers())
         self.is_users = is_users_code(function) and not (self._is_installed and is_called_by_user)
         self.obstacles: list[Obstacle] = []
@@ -153,6 +153,8 @@ class Frame(Emitter):
         self._reached = {source.order[0]}
         self.block.append(ir.Jump(self._labels[source.order[0]], self.loc))
         for label in source.order:
+            if self.obstacles and not self.is_users:
+                break  # One reason is enough for a library, which may be large.
             if label in self._reached:
                 self._follow_block(label)
         self.program.has_changed |= self._arrivals != self._earlier
@@ -182,7 +184,7 @@ class Frame(Emitter):
                 self.blocks, self.on_error = first, None
                 self.open(self._labels[label])
                 self._give_up(reason)
-            if self.block.is_terminated:
+            if self.block.is_terminated or (self.obstacles and not self.is_users):
                 break
         self.on_error = None
 

@@ -42,6 +42,7 @@ class Source(Editor):
         self.blocks: dict[int, Any] = reconstruct_ssa(self.ir).blocks
         self.refresh()
         self.order: list[int] = in_order(self.blocks)
+        self.may_return = _leading_to_return(self.blocks)
         self.is_generator = inspect.isgeneratorfunction(self.function)
 
     def _drop_with_and_del(self) -> None:
@@ -110,6 +111,17 @@ class Source(Editor):
         for name in sorted(live[min(blocks)]):
             variable = ir.Var(first.scope, name, first.loc)
             first.body.insert(0, ir.Assign(ir.Expr.undef(first.loc), variable, first.loc))
+
+
+def _leading_to_return(blocks: dict[int, Any]) -> set[int]:
+    found = {label for label, block in blocks.items() if isinstance(block.terminator, ir.Return)}
+    while more := {
+        label
+        for label, block in blocks.items()
+        if label not in found and not found.isdisjoint(block.terminator.get_targets())
+    }:
+        found |= more
+    return found
 
 
 def in_order(blocks: dict[int, Any]) -> list[int]:

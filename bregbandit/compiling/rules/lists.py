@@ -62,14 +62,9 @@ def as_item(frame: Emitter, target: Operand, item: Operand) -> Operand:
     return frame.cast(item, frame.write(target.value, ITEM, item.value))
 
 
-def _method(frame: Emitter, owner: Operand, name: str, result: Value, *given: Operand) -> Operand:
-    method = frame.assign(ir.Expr.getattr(owner.variable, name, frame.loc))
-    return frame.emit(frame.invocation(method, *map(frame.variable, given)), result)
-
-
 @rule(sequences.ListMethods.append)
 def append(frame: Emitter, target: Operand, item: Operand) -> Operand:
-    return _method(frame, target, "append", NONE, as_item(frame, target, item))
+    return frame.primitive(state.append, NONE, target, as_item(frame, target, item))
 
 
 @rule(sequences.take_out)
@@ -77,7 +72,10 @@ def _take_out(frame: Emitter, target: Operand, *index: Operand) -> Operand:
     assert isinstance(target.value, Ref)
     if target.value.frozen:
         raise Refusal(target.value.frozen)
-    return _method(frame, target, "pop", frame.read(target.value), *index)
+    method = frame.assign(ir.Expr.getattr(target.variable, "pop", frame.loc))
+    return frame.emit(
+        frame.invocation(method, *map(frame.variable, index)), frame.read(target.value)
+    )
 
 
 @rule(sequences.holds)

@@ -79,6 +79,7 @@ with _needing(numba):
     from numba.core.typing.ctypes_utils import to_ctypes
     from numba.core.typing.typeof import Purpose, typeof
     from numba.core.unsafe import eh
+    from numba.cpython.listobj import ListInstance
     from numba.cpython.unsafe.tuple import tuple_setitem
     from numba.misc.appdirs import AppDirs
 
@@ -96,6 +97,7 @@ with _needing(numba):
         (JITCodeLibrary, "_final_module _finalized _get_module_for_linking _linking_libraries"),
         (JITCPUCodegen, "_engine _module_pass_manager _tm create_library magic_tuple set_env"),
         (JitEngine, "_ee"),
+        (ListInstance, "_payload allocate inititem resize size value"),
         (PassManager, "add_pass finalize passes"),
         (Purpose, "constant"),
         (PythonAPI, "borrow_none call_function_objargs decref from_native_value gil_ensure"),
