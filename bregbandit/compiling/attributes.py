@@ -5,7 +5,9 @@ from the instance. What each path holds is a *fact*, and instances with the same
 machine code.
 """
 
+import contextlib
 import enum
+import functools
 import inspect
 import logging
 import random
@@ -32,6 +34,11 @@ Path = tuple[str, ...]
 Description = tuple[Any, ...]  # A word, and then what `inference.analysis` needs to know.
 _ABSENT = object()
 _NUMBERS = {int, float, bool, np.float64, np.int64}
+_USUAL = {
+    *_NUMBERS,
+    np.ndarray,
+    np.random.Generator,
+}  # Tried first, since this is done for each run.
 _GLOBAL_GENERATORS = {id(np.random.random.__self__): np.random, id(random.random.__self__): random}  # type: ignore[attr-defined]
 _blanks: Any = weakref.WeakValueDictionary()
 
@@ -118,6 +125,9 @@ class Attributes:
     def _describe(self, value: Any, path: Path) -> tuple[Description, Any]:
         """With the value in the form that compiled code takes."""
         cls = type(value)
+        if cls in _USUAL:
+            with contextlib.suppress(UnusableError):
+                return self._plain(value)
         if value is _ABSENT or isinstance(value, UnusableError):
             return ("absent",) if value is _ABSENT else ("unusable", str(value)), None
         if cls is _Shared:
@@ -132,7 +142,7 @@ class Attributes:
         if id(value) in self._nodes:
             node = self._nodes[id(value)]
             return ("node", node.cls, node.path), node
-        if cls in (list, range) or cls in CONTAINERS or _is_helper(value):
+        if cls in (list, range) or cls in CONTAINERS or _is_helper(cls):
             node = self._node(value, (*path, f"<{cls.__qualname__}>"))
             return ("node", node.cls, node.path), node
         try:
@@ -220,15 +230,15 @@ class _Shared(NamedTuple):
     value: Any
 
 
-def _is_helper(value: Any) -> bool:
-    cls = type(value)
+@functools.lru_cache(256)
+def _is_helper(cls: type) -> bool:
     if cls is types.SimpleNamespace or cls.__qualname__ == "Namespace":
         return True
     is_plain = all(
         base is object or is_users_code(base) or base.__module__ in ("abc", "typing")
         for base in cls.__mro__
     )
-    return is_plain and is_users_code(cls) and not isinstance(value, type)
+    return is_plain and is_users_code(cls)
 
 
 def _is_kernel(value: Any) -> bool:

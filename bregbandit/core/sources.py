@@ -34,6 +34,7 @@ def _recorded(folder: Path, changed: int) -> set[str]:
     return {re.split("[/,]", line)[0] for record in records for line in record.splitlines()}
 
 
+@functools.lru_cache(4096)
 def is_users_file(file: str | None) -> bool:
     """False for this package, Python's own library and what is installed."""
     if file is None or file.startswith("<frozen"):
@@ -60,10 +61,11 @@ def is_users_code(value: object) -> bool:
     """Whether it is a function or a class from outside Python and this package's libraries."""
     if not isinstance(value, (types.FunctionType, type)):
         return False
+    if not (value.__module__ or "").startswith("bregbandit"):
+        return not is_foundation(value.__module__)
     functions = [x for x in (value, *vars(value).values()) if isinstance(x, types.FunctionType)]
     # A doctest borrows a module's name.
-    is_doctest = any(each.__code__.co_filename.startswith("<doctest") for each in functions)
-    return is_doctest or not is_foundation(value.__module__)
+    return any(each.__code__.co_filename.startswith("<doctest") for each in functions)
 
 
 def _python_files(folder: Path) -> list[str]:

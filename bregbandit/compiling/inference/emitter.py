@@ -118,6 +118,7 @@ class Emitter(ABC):
     run: Operand  # The address of the agent's or the environment's attributes.
     place: Any  # The statement at hand.
     loc: Any
+    assigns: set[str]  # The root's attributes that the function, or one that it calls, assigns.
     is_users: bool  # Whether the function is a user's, whose lines a message may name.
 
     @abstractmethod
@@ -140,6 +141,15 @@ class Emitter(ABC):
         self._serials = itertools.count()
         self.on_error: int | None = None  # Inside `try`, the block that an error leads to.
         self.open(self.label())
+        self.entry = self.block
+        self._at_entry: dict[Any, Operand] = {}
+
+    def once(self, key: Any, action: Callable[[], Operand]) -> Operand:
+        """Do it as the function starts. It must not raise, or depend on what the function does."""
+        if key not in self._at_entry:
+            here, self.block = self.block, self.entry
+            self._at_entry[key], self.block = action(), here
+        return self._at_entry[key]
 
     def label(self) -> int:
         return next(self._serials)
@@ -352,6 +362,7 @@ class Emitter(ABC):
             raise Refusal(slot.obstacle)
         self._use(slot)
         slot.is_assigned = True
+        self.assigns |= {name} if owner.site.is_root else set()
         if (
             value is UNKNOWN
             and self.program.is_recovering

@@ -67,6 +67,7 @@ class Frame(Emitter):
         is_called_by_user = any(x.is_users and not x._is_installed for x in self._callers())
         self.is_users = is_users_code(function) and not (self._is_installed and is_called_by_user)
         self.obstacles: list[Obstacle] = []
+        self.assigns = set()
         self._owned: dict[Any, Any] = {}
         self._arrivals: dict[str, dict[Any, Value]] = {}  # For each variable, by its source.
         self._settled: dict[str, Value] = {}
@@ -126,6 +127,7 @@ class Frame(Emitter):
 
     def _adopt(self, frame: "Frame") -> None:
         """What is wrong inside a library is put down to the user's line that calls it."""
+        self.assigns |= frame.assigns
         self.obstacles += [each for each in frame.obstacles if each.line]
         for each in frame.obstacles:
             if not each.line and is_users_code(frame.function):
@@ -151,12 +153,12 @@ class Frame(Emitter):
         self._held = literal(None) if is_export else self._arguments.pop(0)
         self._yielded = lists.new_list(self, []) if source.is_generator else None
         self._reached = {source.order[0]}
-        self.block.append(ir.Jump(self._labels[source.order[0]], self.loc))
         for label in source.order:
             if self.obstacles and not self.is_users:
                 break  # One reason is enough for a library, which may be large.
             if label in self._reached:
                 self._follow_block(label)
+        self.entry.append(ir.Jump(self._labels[source.order[0]], self.loc))
         self.program.has_changed |= self._arrivals != self._earlier
         if self.program.is_final:
             self.callee = FrameCallee.of(self, self.source, names, arguments, self.is_users)

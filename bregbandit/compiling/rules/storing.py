@@ -38,7 +38,17 @@ def read(frame: Emitter, owner: Operand, name: str) -> Operand:
     if value.kind == types.none:
         return Operand(value)
     is_kept = site.is_root and not site.slot(name).is_assigned
-    return frame.primitive(state.getter(name, value.kind, is_kept), value, owner)
+    get = state.getter(name, value.kind, is_kept)
+    if not site.is_root or name in frame.assigns or not frame.program.is_final:
+        return frame.primitive(get, value, owner)
+
+    def from_root() -> Operand:
+        return frame.primitive(
+            get, value, frame.primitive(state.object_at(site.kind), Ref(site), frame.run)
+        )
+
+    # LLVM could not tell that a store in a list leaves it alone, and would redo `log(self.t)`.
+    return frame.once((name, value.kind), from_root)._replace(value=value)
 
 
 def is_set(frame: Emitter, owner: Operand, name: str) -> Operand:
