@@ -361,4 +361,6 @@ def equal(first: Any, second: Any) -> Any:
 
 
 def unequal(first: Any, second: Any) -> Any:
-    return not equal(first, second)
+    if first is None or second is None:
+        return first is not None or second is not None
+    return given(first) != given(second)

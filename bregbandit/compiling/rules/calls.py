@@ -26,7 +26,7 @@ from bregbandit.compiling.inference.values import (
     ITEM,
     NONE,
     UNKNOWN,
-    Closure,
+    Bound,
     Generator,
     Iterable,
     Maybe,
@@ -45,6 +45,7 @@ from bregbandit.core.jit.internals import cpu_target
 from bregbandit.core.sources import is_users_code
 
 Named = dict[str, Operand]
+_YIELDS = f"{SUBJECT}() yields, which cannot be compiled: return a list"
 
 
 def call(frame: Emitter, callee: Operand, operands: Sequence[Operand], named: Named) -> Operand:
@@ -52,27 +53,31 @@ def call(frame: Emitter, callee: Operand, operands: Sequence[Operand], named: Na
     match value := callee.value:
         case Static():
             return _call_function(frame, value.constant, operands, named)
-        case Closure() if inspect.isgeneratorfunction(value.function) and operands:
-            if value.function.__name__ == "<genexpr>":
-                held = frame.tuple([Operand(value.held, callee.variable), operands[0]])
-                return Operand(Generator(value.function, held.value), frame.variable(held))
-        case Closure():
-            return frame.enter(
-                value.function, Operand(value.held, callee.variable), *operands, **named
-            )
-        case Method(function=str()):
-            return _call_method(
-                frame, Operand(value.held, callee.variable), value.function, operands, named
-            )
-        case Method():
-            return frame.call(
-                value.function, Operand(value.held, callee.variable), *operands, **named
-            )
+        case Generator():
+            pass
+        case Bound():
+            return _call_bound(frame, value, Operand(value.held, callee.variable), operands, named)
         case Ref():
             return frame.call(members.member(frame, callee, "__call__"), *operands, **named)
     if is_unknown(callee):
         return callee
     raise Refusal(f"{SUBJECT} is {words(value)}, which compiled code cannot call")
+
+
+def _call_bound(
+    frame: Emitter, callee: Bound, held: Operand, operands: Sequence[Operand], named: Named
+) -> Operand:
+    function = callee.function
+    if isinstance(function, str):
+        return _call_method(frame, held, function, operands, named)
+    if isinstance(callee, Method):
+        return frame.call(function, held, *operands, **named)
+    if function.__name__ == "<genexpr>":
+        both = frame.tuple([held, operands[0]])
+        return Operand(Generator(function, both.value), frame.variable(both))
+    if inspect.isgeneratorfunction(function):
+        raise Refusal(_YIELDS)
+    return frame.enter(function, held, *operands, **named)
 
 
 def _call_function(
@@ -116,7 +121,7 @@ def _call_function(
         if inspect.isclass(function):
             return members.construct(frame, function, operands, named)
         if inspect.isgeneratorfunction(function):
-            raise Refusal(f"{SUBJECT}() yields, which cannot be compiled: return a list")
+            raise Refusal(_YIELDS)
         return frame.enter(function, None, *operands, **named)
     return call_library(frame, function, operands, named)
 

@@ -217,11 +217,8 @@ def _truth(frame: Emitter, operand: Operand) -> Operand:
     if isinstance(value, Maybe):
         return frame.call(sequences.is_true, operand)
     if isinstance(value, Plain):
-        return (
-            frame.native(bool, [operand])
-            if not frame.program.is_quick
-            else Operand(BOOL, frame.variable(operand))
-        )
+        unseen = Operand(BOOL, frame.variable(operand))
+        return unseen if frame.program.is_quick else frame.native(bool, [operand])
     if cls and hasattr(cls, "__bool__"):
         return frame.call(members.member(frame, operand, "__bool__"))
     if hasattr(cls, "__len__") or isinstance(value, Tuple):
