@@ -186,7 +186,7 @@ def _of_plain(frame: Emitter, owner: Operand, value: Plain, name: str) -> Operan
         raise Refusal(f"{name} could reach outside the array: index it, or use ravel()")
     is_numeric = isinstance(kind, (types.Array, types.Number, types.Boolean))
     if is_numeric and not name.startswith("_") and callable(getattr(np.ndarray, name, None)):
-        return _bound(frame, array_method, frame.tuple([owner, literal(str(name))]))
+        return _bound(frame, array_method, frame.tuple([owner, Operand(Static(str(name)))]))
     if isinstance(kind, types.Array) and name == "ndim":
         return literal(kind.ndim)
     try:
