@@ -33,6 +33,7 @@ from bregbandit.compiling.inference.values import (
     Tuple,
     Value,
     constant_of,
+    has_options,
     is_none,
     join,
     of_kind,
@@ -277,11 +278,11 @@ class Emitter(ABC):
         ]
 
     def cast(self, operand: Operand, value: Value) -> Operand:
-        if operand.kind == value.kind and "one of" not in str(value.kind):
+        if operand.kind == value.kind and not has_options(value):
             return operand
         if not self.program.is_final:
             return Operand(value, self.variable(operand))
-        key = "cast", operand.kind, value.kind, "one of" in str(value.kind) and object()
+        key = "cast", operand.kind, value.kind, has_options(value) and object()
         made = self.program.operations.setdefault(key, casting.cast(varying(operand.value), value))
         return self.primitive(made, value, operand)
 

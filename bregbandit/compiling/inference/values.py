@@ -299,8 +299,14 @@ def common(first: Value, second: Value) -> Value | None:
             return first
         case Bound(), Bound() if type(first) is type(second) and first.function == second.function:
             held = join(first.held, second.held)
-            return held and replace(first, held=held)
+            if held and (not has_options(held) or has_options(first.held)):
+                return replace(first, held=held)
     return None
+
+
+def has_options(value: Value) -> bool:
+    """Whether it is, or holds, a `OneOf`."""
+    return "one of" in str(value.kind)
 
 
 def is_none(value: Value) -> bool:
