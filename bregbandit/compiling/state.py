@@ -131,13 +131,16 @@ def creator(kind: Any) -> Any:
 def _append(context: Any, builder: Any, target: Any, item: Any) -> None:
     """Numba's own also asks each time whether the list should shrink."""
     items = ListInstance(context, builder, *target)
-    place = items.size
-    with builder.if_else(builder.icmp_signed("<", place, items._payload.allocated), True) as cases:
-        with cases[0]:
-            items.size = builder.add(place, cgutils.intp_t(1))
-        with cases[1]:
-            items.resize(builder.add(place, cgutils.intp_t(1)))
-    items.inititem(place, _converted(context, builder, item, target[0].dtype))
+    value, payload = _converted(context, builder, item, target[0].dtype), items._payload
+    place = payload.size
+    longer = builder.add(place, cgutils.intp_t(1))
+    with builder.if_else(builder.icmp_signed("<", place, payload.allocated), True) as (fits, grows):
+        with fits:
+            items.inititem(place, value)
+            payload.size = longer
+        with grows:
+            items.resize(longer)
+            items.inititem(place, value)
 
 
 append = operation(lambda target, item: types.none, _append)
