@@ -124,7 +124,7 @@ class Attributes:
 
     def _describe(self, value: Any, path: Path) -> tuple[Description, Any]:
         """With the value in the form that compiled code takes."""
-        cls = type(value)
+        cls: type = type(value)
         if cls in _USUAL:
             with contextlib.suppress(UnusableError):
                 return self._plain(value)

@@ -119,6 +119,7 @@ class Emitter(ABC):
     run: Operand  # The address of the agent's or the environment's attributes.
     place: Any  # The statement at hand.
     loc: Any
+    block: Any  # The one being written.
     assigns: set[str]  # The root's attributes that the function, or one that it calls, assigns.
     is_users: bool  # Whether the function is a user's, whose lines a message may name.
 
