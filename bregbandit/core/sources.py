@@ -34,7 +34,6 @@ def _recorded(folder: Path, changed: int) -> set[str]:
     return {re.split("[/,]", line)[0] for record in records for line in record.splitlines()}
 
 
-@functools.lru_cache(4096)
 def is_users_file(file: str | None) -> bool:
     """False for this package, Python's own library and what is installed."""
     if file is None or file.startswith("<frozen"):

@@ -28,9 +28,12 @@ def choose_forms(function: Editor) -> None:
     def is_text(variable: Any) -> bool:
         return isinstance(function.constant(variable), str)
 
+    above: set[int] = set()
+
     def become(form: str, variable: Any) -> None:
         for literal in _literals(function, variable, set()):
-            literal.op = form
+            if id(literal) in above:  # A name may hold something else before it holds a dict.
+                literal.op = form
 
     for each in function.expressions("build_map"):
         if not all(is_text(key) for key, _ in each.items):
@@ -38,6 +41,7 @@ def choose_forms(function: Editor) -> None:
     changes, stores = [], []
     for each in function.statements():
         value: Any = getattr(each, "value", None)
+        above.add(id(value))
         if isinstance(each, ir.DelItem) or (
             isinstance(each, ir.SetItem) and not is_text(each.index)
         ):
