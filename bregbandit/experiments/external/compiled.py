@@ -342,6 +342,9 @@ class CompiledEnv(EnvAdapter):
         core = self._instance.current()
         if isinstance(core, BanditEnv):
             core._history.steps = int(self._latest[at.STEPS])
+            core._last_obs = (
+                None  # It is for `info["feedback"]`, which a compiled step never gives.
+            )
         return core
 
     def snapshot(self) -> Env:
