@@ -5,6 +5,7 @@ array, {x} a number and {e} either; a hole is filled with a name, a view, or ano
 {M} take what can be assigned to. The other holes are in `_CHOICES`.
 """
 
+import itertools
 import math
 import re
 import warnings
@@ -123,6 +124,13 @@ def _filled(form, rng, nesting):
     return Statement(_HOLE.sub(fill, form), tuple(parts))
 
 
+def _corrupts_memory(statement):
+    """NumPy 2.0.0 reads an index while it assigns to it, so `a[a] += 1` can write outside `a`."""
+    probe = np.array([1, 0, 0])
+    probe[probe] = 2
+    return probe[2] == 2 and statement.text.startswith("ints[ints] ")
+
+
 def statements(seed, count, pattern=""):
     """It goes through all the forms before it repeats one. Few statements always raise."""
     rng = np.random.default_rng(seed)
@@ -130,6 +138,7 @@ def statements(seed, count, pattern=""):
     while len(made) < count:
         for place in rng.permutation(len(forms)):
             tries = (_filled(forms[place], rng, 0.15) for _ in range(20))
+            tries = itertools.filterfalse(_corrupts_memory, tries)
             kept = (t for t in tries if _benign_ndim(t.text) is not None or rng.random() < 0.05)
             made += [statement for statement in [next(kept, None)] if statement]
     return made[:count]
