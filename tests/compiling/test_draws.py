@@ -12,6 +12,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import special, stats
+from support import cli
 
 import bregbandit as bb
 from bregbandit.compiling.draws import compiled_generator, compiled_law, is_generator, write_back
@@ -433,3 +434,18 @@ def test_an_agent_that_keeps_generators_and_a_law_chooses_as_its_plain_self():
     plain, compiled = (steps[steps["agent"] == name]["arm"].tolist() for name in agents)
     assert len(set(plain)) == 3
     assert compiled == plain
+
+
+@pytest.mark.thorough
+def test_a_new_process_links_the_special_functions_of_cached_code(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import bregbandit as bb\nfrom scipy import special\n\n"
+        "@bb.compiled\nclass Mine:\n"
+        "    def __init__(self, n_arms):\n        self.last = 0.0\n"
+        "    def select(self, obs):\n        return int(special.expit(self.last) > 0.5)\n"
+        "    def update(self, arm, reward):\n        self.last = reward\n"
+    )
+    words = ["run", "--family", "bernoulli", "--means", "0.3,0.6", "--horizon", "50", "--runs", "2"]
+    for folder in ("cold", "warm"):
+        done = cli(*words, "--agent", "mine.py:Mine", "--out", folder, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr

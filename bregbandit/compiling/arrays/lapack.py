@@ -1,5 +1,6 @@
 """Direct calls to BLAS and LAPACK. Numba's wrappers take seconds to compile."""
 
+import functools
 import importlib
 from typing import Any
 
@@ -16,17 +17,17 @@ from bregbandit.core.jit.internals import cgutils, linear_algebra_address
 ALL, LEFT, LOWER, PLAIN, RIGHT, SOME, TRANSPOSED, UPPER = map(ord, "ALLNRSTU")
 
 
+def _address(library: str, name: str) -> int:
+    """NumPy's own is best: another build's last digits would turn the vectors of a tie."""
+    if address := linear_algebra_address(name):
+        return address
+    module = importlib.import_module(f"scipy.linalg.cython_{library}")
+    return open_capsule(module.__pyx_capi__[name])[1]
+
+
 def _routine(library: str, name: str, returns: Any = types.int64) -> Any:
     """Call it with one tuple of arguments. LAPACK's last, `info`, is left out and returned."""
-
-    def find(name: str) -> int:
-        """NumPy's own is best: another build's last digits would turn the vectors of a tie."""
-        if address := linear_algebra_address(name):
-            return address
-        module = importlib.import_module(f"scipy.linalg.cython_{library}")
-        return open_capsule(module.__pyx_capi__[name])[1]
-
-    symbol = External(name, None, find).symbol
+    symbol = External(name, None, functools.partial(_address, library)).symbol
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # Fortran takes all by address. A small 64-bit integer also reads as a shorter one.

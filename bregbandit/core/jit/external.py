@@ -15,12 +15,16 @@ EXTERNALS: dict[str, "External"] = {}
 
 
 class External:
-    """Callable from Python and from compiled code. `find` gives its address, when first needed."""
+    """Callable from Python and from compiled code. `find` gives its address from its name.
+
+    `find` is pickled with the machine code, since the process that loads that may never have made
+    this object.
+    """
 
     def __init__(self, name: str, signature: Any, find: Callable[[str], int]):
         self.symbol = f"bregbandit_{name}"
         self.signature = signature
-        self.address = functools.cache(lambda: find(name))
+        self.address = functools.partial(find, name)
         EXTERNALS[self.symbol] = self
 
     @functools.cached_property

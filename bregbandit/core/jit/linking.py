@@ -31,7 +31,7 @@ class MachineCode(NamedTuple):
 
     tag: str
     object_file: bytes
-    externals: list[str]
+    externals: dict[str, Callable[[], int]]  # What finds each symbol's address.
     constants: dict[str, list[Any]]  # Python objects that its functions need, by symbol.
     is_portable: bool  # False if it holds the address of something in this process.
 
@@ -101,7 +101,8 @@ def link(
     optimise(module)
     _set_linkage(module, tag, "internal")
     module = adjust(module) if adjust else module
-    externals = [function.name for function in module.functions if function.name in EXTERNALS]
+    called = (function.name for function in module.functions)
+    externals = {symbol: EXTERNALS[symbol].address for symbol in called if symbol in EXTERNALS}
     return MachineCode(tag, codegen._tm.emit_object(module), externals, constants, portable)
 
 
@@ -125,8 +126,8 @@ class Program:
         with global_compiler_lock:
             codegen = cpu_target.target_context.codegen()
             self._engine = codegen._engine._ee
-            for symbol in code.externals:
-                binding.add_symbol(symbol, EXTERNALS[symbol].address())
+            for symbol, address in code.externals.items():
+                binding.add_symbol(symbol, address())
             self._engine.add_object_file(binding.ObjectFileRef.from_data(code.object_file))
             self._engine.finalize_object()
             for symbol, constants in code.constants.items():

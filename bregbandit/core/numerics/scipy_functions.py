@@ -1,5 +1,7 @@
 """SciPy's distribution functions, for kernels."""
 
+import functools
+
 import numba
 
 from bregbandit.core.errors import LibraryError
@@ -7,22 +9,21 @@ from bregbandit.core.jit import jitable
 from bregbandit.core.jit.external import External, open_capsule
 
 
+def _address(arity: int, name: str) -> int:
+    """Cython exports one entry for each float type, under a prefix: pick the all-double one."""
+    from scipy.special import cython_special  # Slow to import, and few kernels need it.
+
+    for key, capsule in getattr(cython_special, "__pyx_capi__", {}).items():
+        signature, address = open_capsule(capsule)
+        stem = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
+        if stem == name and signature.startswith(f"double ({'double, ' * arity}int".encode()):
+            return address
+    raise LibraryError(f'this SciPy does not export {name}: run pip install "scipy>=1.13,<1.19"')
+
+
 def from_scipy(name: str, arity: int) -> External:
     """It takes one more argument, which is Cython's own: give it 0."""
-
-    def find(name: str) -> int:
-        """Cython exports one entry for each float type, under a prefix: pick the all-double one."""
-        from scipy.special import cython_special  # Slow to import, and few kernels need it.
-
-        for key, capsule in getattr(cython_special, "__pyx_capi__", {}).items():
-            signature, address = open_capsule(capsule)
-            stem = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
-            if stem == name and signature.startswith(f"double ({'double, ' * arity}int".encode()):
-                return address
-        raise LibraryError(
-            f'this SciPy does not export {name}: run pip install "scipy>=1.13,<1.19"'
-        )
-
+    find = functools.partial(_address, arity)
     return External(name, numba.float64(*[numba.float64] * arity, numba.intc), find)
 
 
