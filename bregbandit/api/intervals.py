@@ -8,7 +8,16 @@ import pandas as pd
 from bregbandit.confidence import choose_c
 from bregbandit.core.checks import check_delta, flag, one_of, whole
 from bregbandit.core.errors import InputError, collecting_doubts
-from bregbandit.data.events import Columns, Events, Expected, as_columns, read_events, read_long
+from bregbandit.data.events import (
+    Columns,
+    Events,
+    Expected,
+    as_columns,
+    clocks_of,
+    read_events,
+    read_long,
+)
+from bregbandit.data.times import time_heading
 from bregbandit.data.trials import HOW_TO_COUNT, check_overlooked, find_trials, sounds_like_trials
 from bregbandit.families import Bernoulli, Family
 from bregbandit.families.base import COUNTS, REALS
@@ -98,10 +107,13 @@ def _read(
         support = family.support if trials is None else support_of_a_trial(family)
         expected = Expected(support, family.spec, COUNTS)
         return read_events(table, reward, arm, trials, expected, reading), True
-    log, arms, labels = read_long(table, column, arm, None, reading, sounds_like_trials)
+    log, arms, labels = read_long(
+        table, column, arm, None, reading, lambda x: sounds_like_trials(x) or time_heading(x)
+    )
     overlooked = find_trials(log, log.numbers(column, REALS, family.spec), [column, str(arm)])
     advice = f"For counts, add {HOW_TO_COUNT.format(overlooked)}" if overlooked else ""
     events = Events(arms, labels, log.numbers(column, family.support, family.spec, advice))
+    events = events._replace(log=log, clocks=clocks_of(log, [column, arm]))
     if overlooked is None or isinstance(family, Bernoulli):
         return events, True
     return events, check_overlooked(log, overlooked, arms)

@@ -11,12 +11,14 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.labels import number_arms
 from bregbandit.data.sources import read_table
 from bregbandit.data.table import Table
+from bregbandit.data.times import read_times, starts_again, time_heading
 from bregbandit.data.trials import check_successes
 
 Columns = str | Sequence[str]
 Numbers = NDArray[np.float64]
 MOST_EXPANDED = 10**9
 _CHUNK = 10**6
+_SAMPLE = 1000
 
 
 class Events(NamedTuple):
@@ -26,6 +28,36 @@ class Events(NamedTuple):
     labels: list[str]
     rewards: Numbers
     trials: Numbers | None = None
+    log: Table | None = None  # What they were read from.
+    clocks: Sequence[str] = ()  # Its columns that may hold the time.
+    places: NDArray[np.intp] | None = None  # Each entry's row in it, unless those are 0, 1, 2...
+
+    def row(self, position: int) -> Any:
+        """How the user finds an entry: a file's row number, or a DataFrame's index label."""
+        place = int(position if self.places is None else self.places[position])
+        return place + 1 if self.log is None else self.log.row(place)
+
+    def times(self) -> Numbers | None:
+        """Each entry's time, if it is known. Only their order and their ties mean anything."""
+        times = self._dated()
+        if times is None and self.places is not None:
+            return self.places.astype(float)
+        return times
+
+    def seems_in_order(self) -> bool:
+        """Whether no column of times says otherwise, rising or falling, in a sample of the rows."""
+        if self.log is None:
+            return True
+        starts = np.linspace(0, len(self.log) - 1, _SAMPLE).astype(np.intp)
+        times = read_times(self.log, self.clocks, np.union1d(starts, starts[1:] - (starts[1:] > 0)))
+        return times is None or bool((np.diff(times) >= 0).all() or (np.diff(times) <= 0).all())
+
+    def _dated(self) -> Numbers | None:
+        times = None if self.log is None else read_times(self.log, self.clocks)
+        if times is None:
+            return None
+        times = times if self.places is None else times[self.places]
+        return None if starts_again(times[self.arms == self.arms[0]]) else times
 
     def one_by_one(self) -> Iterator[tuple[NDArray[np.intp], Numbers]]:
         """Chunks of entries' positions and rewards. A count's successes are spread evenly."""
@@ -51,7 +83,7 @@ class Expected(NamedTuple):
     owner: str
     counts: Any
 
-    def read(self, log: Table, reward: str, trials: str | None, rows: Any = None) -> list[Numbers]:
+    def read(self, log: Table, reward: str, trials: str | None, rows: Any = None) -> list[Any]:
         """The rewards, or the successes and the trials, of the chosen rows or of all."""
         if trials is None:
             return [log.numbers(reward, self.support, self.owner, among=rows)]
@@ -74,11 +106,15 @@ def read_long(
     arm: str | None,
     trials: str | None,
     reading: dict[str, Any],
-    also: Callable[[str], Any] | None = None,
+    also: Callable[[str], Any] = time_heading,
 ) -> tuple[Table, NDArray[np.intp], list[str]]:
     """The table, and its rows' arms."""
     log = read_table(table, [reward, arm, trials], [reward, trials], also=also, **reading)
     return log, *number_arms(["all"] * len(log) if arm is None else log.labels(str(arm)))
+
+
+def clocks_of(log: Table, taken: Sequence[Any]) -> list[str]:
+    return [each for each in log.headings if time_heading(each) and each not in taken]
 
 
 def read_wide(
@@ -90,7 +126,7 @@ def read_wide(
             f"{len(rewards)} columns of rewards need as many of trials, not {len(trials)}"
         )
     columns = [*rewards, *trials]
-    log = read_table(table, columns, columns, allows_gaps=True, **reading)
+    log = read_table(table, columns, columns, also=time_heading, allows_gaps=True, **reading)
     rows, parts = [], []
     for arm, reward in enumerate(rewards):
         tried = trials[arm] if trials else None
@@ -101,8 +137,9 @@ def read_wide(
         parts.append(expected.read(log, reward, tried, is_filled))
     order = np.argsort(np.concatenate(rows), kind="stable")
     arms = np.repeat(np.arange(len(rewards)), list(map(len, rows)))
-    return Events(
-        arms[order], rewards, *(np.concatenate(x)[order] for x in zip(*parts, strict=True))
+    read = (np.concatenate(x)[order] for x in zip(*parts, strict=True))
+    return Events(arms[order], rewards, next(read), next(read, None))._replace(
+        log=log, clocks=clocks_of(log, columns), places=np.concatenate(rows)[order]
     )
 
 
@@ -120,4 +157,5 @@ def read_events(
         return read_wide(table, rewards, tried, expected, reading)
     column = tried[0] if tried else None
     log, arms, labels = read_long(table, rewards[0], arm, column, reading)
-    return Events(arms, labels, *expected.read(log, rewards[0], column))
+    events = Events(arms, labels, *expected.read(log, rewards[0], column))
+    return events._replace(log=log, clocks=clocks_of(log, [rewards[0], arm, column]))

@@ -24,7 +24,9 @@ def find_trials(log: Table, successes: NDArray[np.float64], taken: list[str]) ->
     """A heuristic: a column that is named like trials, and never has fewer than the successes."""
     if not ((successes >= 0) & (successes == np.floor(successes))).all():
         return None
-    for heading in (heading for heading in log.headings if heading not in taken):
+    for heading in (
+        heading for heading in log.headings if heading not in taken and sounds_like_trials(heading)
+    ):
         counts = log.counts_if_any(heading)
         if counts is not None and (counts >= successes).all() and np.median(counts) > 1:
             return heading

@@ -68,7 +68,7 @@ class Intervals:
         return judge_gaps(gaps, baseline, delta, maximize)
 
     def _fits(self) -> bool:
-        arms, labels, rewards, trials = self._log.events
+        arms, labels, rewards, trials = self._log.events[:4]
         if trials is None:
             has_claim = len(rewards) >= FEWEST or self.best is not None
             return not has_claim or check_arms(self._family, rewards, arms, labels)
