@@ -84,10 +84,13 @@ def interval(
         if baseline is not None:
             baseline = one_of("baseline", str(baseline).strip(), events.labels)
             whole("with a baseline, the number of arms", n_arms, 2, _MOST_COMPARED)
-        if planned is not None:  # Two arms share a gap's threshold.
-            level = delta / n_arms if baseline is None else math.sqrt(delta / (n_arms - 1))
-            c = choose_c(whole("the planned sample size", planned, 1, 1e15), level)
-        method = Method(delta, 1.0 if c is None else c, maximize, is_hedged, baseline)
+        c = c_alone = 1.0 if c is None else c
+        if planned is not None:
+            planned = whole("the planned sample size", planned, 1, 1e15)
+            c = c_alone = choose_c(planned, delta / n_arms)
+            if baseline is not None:  # Two arms share a gap's threshold.
+                c = choose_c(planned, math.sqrt(delta / (n_arms - 1)))
+        method = Method(delta, c, maximize, is_hedged, baseline, c_alone)
         return Intervals(assumed, events, method, doubts, is_fair)
 
 

@@ -38,15 +38,12 @@ class Misfit(NamedTuple):
     voids: bool = True  # False if the guarantee holds all the same.
 
 
-def check_arms(
-    family: Family, rewards: Array, arms: Array, labels: list[str], trials: Array | None = None
-) -> bool:
-    """Warn of a misfit, with a family that could fit. False if it voids the guarantee."""
-    misfit = find_misfit(family, rewards, arms, trials)
-    if misfit is None:
-        return True
+def warn_of(
+    misfit: Misfit, family: Family, rewards: Array, arms: Array, labels: list[str], is_counts: bool
+) -> None:
+    """With a family that could fit."""
     subject = "the rewards" if misfit.arm is None else f"the rewards of {labels[misfit.arm]!r}"
-    if trials is not None:
+    if is_counts:
         advice = "The rate itself seems to differ from row to row"
     elif misfit.complaint == NOT_IID:
         advice = "If the log was sorted by reward, put it back in the order of time"
@@ -55,7 +52,6 @@ def check_arms(
     effect = "so the guarantee can fail" if misfit.voids else "so the intervals are too wide"
     sentence = f"the data do not fit {family.spec}, {effect}: {subject} {misfit.complaint}"
     warn(f"{sentence.rstrip('.')}. {advice}".rstrip(". "))
-    return not misfit.voids
 
 
 def find_misfit(

@@ -26,11 +26,12 @@ class Method(NamedTuple):
     maximize: bool
     is_hedged: bool = False
     baseline: str | None = None
+    c_alone: float = 1.0  # The c that there would be with no baseline.
 
 
 class ArmLog:
     def __init__(self, family: Family, events: Events, method: Method):
-        self._family = family
+        self.family = family
         self.events = events
         self.method = method
         self._share = method.delta / whole("the number of arms", len(events.labels), 1, _MAX_ARMS)
@@ -40,8 +41,8 @@ class ArmLog:
 
     def _sequence(self) -> Any:
         if self.method.is_hedged:
-            return HedgedCapital(require_scalar(self._family, "hedged-capital"), self._share)
-        return ConfidenceSequence(self._family, self._share, self.method.c)
+            return HedgedCapital(require_scalar(self.family, "hedged-capital"), self._share)
+        return ConfidenceSequence(self.family, self._share, self.method.c)
 
     def sequence_of(self, arm: str) -> Any:
         sequence = self._sequence()
@@ -65,7 +66,7 @@ class ArmLog:
 
     def gap(self, first: Any, second: Any, tolerance: float) -> Gap:
         """Where there is no product of two simple e-values, it comes from the two intervals."""
-        family = self._family
+        family = self.family
         if self.method.is_hedged or not isinstance(family, ScalarFamily):
             boxes = (np.array([each.mean_interval()]) for each in (first, second))
             return as_gap(over_boxes(*boxes)[0])

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bregbandit.confidence.fit import FEWEST, check_arms
 from bregbandit.confidence.gap import Gap
 from bregbandit.data.events import Events
 from bregbandit.families import Bounded
@@ -15,9 +14,10 @@ from bregbandit.families.base import Family
 from bregbandit.families.scalar import ScalarFamily
 from bregbandit.report import text
 from bregbandit.report.arm_log import COARSE, FINE, ArmLog, Method
+from bregbandit.report.decision import decide
 from bregbandit.report.interval_plot import plot_log
 from bregbandit.report.style import PathLike
-from bregbandit.sequential.verdict import MeanInterval, judge, judge_gaps
+from bregbandit.sequential.verdict import MeanInterval
 
 _PLOTTED = 10
 
@@ -27,7 +27,10 @@ class Intervals:
 
     `best` is the arm whose mean interval clears every other's, or None; `verdict` says so in words.
     With a baseline, each other arm also has the bounds of its mean's difference from the baseline's
-    and of their ratio, and `best` and `verdict` rest on those.
+    and of their ratio, and those too can name the best arm.
+
+    `note` is empty, or says what the order of the log means for the result: that the intervals
+    are averages of moving rates, why a lead is no win yet, or that the order could not be checked.
 
     `doubts` has a sentence for each failed check, guess or skipped row. After a check that voids
     the guarantee, `best` is None, and the bounds are only what the family would imply.
@@ -45,37 +48,22 @@ class Intervals:
         self._log = ArmLog(family, events, method)
         self.table = pd.DataFrame(map(self._row, self._log.positions))
         self.doubts = doubts
-        self.best, self.verdict = self._judge()
-        self._is_void = not self._fits() or not is_fair
-        if self._is_void:
-            self.best = None
-            self.verdict = "No verdict: the data failed a check that the guarantee rests on."
-
-    def _judge(self) -> tuple[str | None, str]:
-        delta, _, maximize, _, baseline = self._log.method
+        gaps = self._gaps()
+        if gaps:
+            self.table = self.table.join(pd.DataFrame(gaps.values(), index=list(gaps)), on="arm")
         ranked = self._ranked()[["arm", "mean_lower", "mean_upper"]].itertuples(index=False)
         intervals = list(map(MeanInterval._make, ranked))
-        if baseline is None:
-            return judge(intervals, self._family.spec, delta, maximize)
-        first = self._log.sequence_of(baseline)
-        tolerance = FINE if len(intervals) <= _PLOTTED else COARSE
-        others = [arm for arm in self._log.positions if arm != baseline]
-        gaps = {arm: self._log.gap(first, self._log.sequence_of(arm), tolerance) for arm in others}
-        columns = pd.DataFrame(list(gaps.values()), index=others)
-        self.table = self.table.join(columns, on="arm")
-        if any(each.lower > each.upper for each in intervals):
-            return judge(intervals, self._family.spec, delta, maximize)
-        return judge_gaps(gaps, baseline, delta, maximize)
+        outcome = decide(self._log, intervals, gaps, is_fair)
+        self.best, self.verdict, self.note, self._is_void = outcome
 
-    def _fits(self) -> bool:
-        arms, labels, rewards, trials = self._log.events[:4]
-        if trials is None:
-            has_claim = len(rewards) >= FEWEST or self.best is not None
-            return not has_claim or check_arms(self._family, rewards, arms, labels)
-        tried = trials > 0
-        return not tried.any() or check_arms(
-            self._family, rewards[tried], arms[tried], labels, trials[tried]
-        )
+    def _gaps(self) -> dict[str, Gap]:
+        log, baseline = self._log, self._log.method.baseline
+        if baseline is None:
+            return {}
+        first = log.sequence_of(baseline)
+        tolerance = FINE if len(log.positions) <= _PLOTTED else COARSE
+        others = (arm for arm in log.positions if arm != baseline)
+        return {arm: log.gap(first, log.sequence_of(arm), tolerance) for arm in others}
 
     def _row(self, arm: str) -> dict[str, Any]:
         family = self._family
@@ -136,6 +124,7 @@ class Intervals:
             shown = shown.map(lambda v: f"{v:.{min(digits, 17)}g}" if isinstance(v, float) else v)
         if not gaps.empty and len(table) > 2:
             shown = shown.join(gaps.map(lambda v: "" if math.isnan(v) else f"{v:.4g}"))
-        verdict = self.verdict + self._advice()
+        note = "" if self.note in self.verdict else f"\n{self.note}"
+        verdict = self.verdict + note + self._advice()
         result = f"{text.as_terminal(shown)}\n\n{verdict}"
         return text.printable(text.with_doubts(result, self.doubts))

@@ -15,6 +15,13 @@ class MeanInterval(NamedTuple):
     upper: float
 
 
+class Finding(NamedTuple):
+    """About two arms whose difference over the whole log cannot be taken at face value."""
+
+    is_shown: bool  # Whether the arm that leads over the whole log leads within stretches too.
+    is_biased: bool  # Whether the order is seen to move their difference, so that bounds fail.
+
+
 def judge(
     ranked: Sequence[MeanInterval], family: str, delta: float, maximize: bool
 ) -> tuple[str | None, str]:
@@ -32,39 +39,51 @@ def judge(
     ]
     if not rivals:
         word = "highest" if maximize else "lowest"
-        return leader.arm, (
-            f"Arm {leader.arm!r} is the best: it has the {word} mean, "
-            f"with confidence {100 * (1 - delta):.10g}%, however often you have looked."
-        )
+        claim = f"Arm {leader.arm!r} is the best: it has the {word} mean"
+        return leader.arm, f"{claim}, with {confidence(delta)}."
     listed = ", ".join(rivals[:3]) + f" and {len(rivals) - 3:,} more" * (len(rivals) > 3)
     return None, f"No arm is the best yet: {leader.arm!r} leads, but overlaps with {listed}."
 
 
-def judge_gaps(
-    gaps: Mapping[str, Gap], baseline: str, delta: float, maximize: bool
-) -> tuple[str | None, str]:
-    """The same from each other arm's gap to the baseline, with a sentence for the clearest."""
+def confidence(delta: float) -> str:
+    return f"confidence {100 * max(1 - delta, 0):.10g}%, however often you have looked"
+
+
+def leads_over(gaps: Mapping[str, Gap], maximize: bool) -> dict[str, list[float]]:
+    """The least and the most by which each arm is better than the baseline."""
     sign = 1 if maximize else -1
-    leads = {
+    return {
         arm: sorted([sign * gap.difference_lower, sign * gap.difference_upper])
         for arm, gap in gaps.items()
     }
-    leads[baseline] = [0.0, 0.0]
+
+
+def best_by_gaps(gaps: Mapping[str, Gap], baseline: str, maximize: bool) -> str | None:
+    leads = leads_over(gaps, maximize) | {baseline: [0.0, 0.0]}
     leader, *others = sorted(leads, key=lambda arm: -leads[arm][0])
-    best = leader if all(leads[arm][1] < leads[leader][0] for arm in others) else None
-    clearest = sorted(gaps, key=lambda arm: -leads[arm][0])
-    lines = [_in_words(arm, baseline, gaps[arm], leads[arm]) for arm in clearest[:_SENTENCES]]
+    return leader if all(leads[arm][1] < leads[leader][0] for arm in others) else None
+
+
+def gaps_in_words(
+    gaps: Mapping[str, Gap], baseline: str, maximize: bool, findings: Mapping[str, Finding]
+) -> list[str]:
+    """A sentence for each of the clearest. One with a finding against it gives no bounds."""
+    leads = leads_over(gaps, maximize)
+    clearest = sorted(gaps, key=lambda arm: -leads[arm][0])[:_SENTENCES]
+    lines = [_in_words(x, baseline, gaps[x], leads[x], findings.get(x)) for x in clearest]
     if len(gaps) > _SENTENCES:
         lines.append(f"The table has the other {len(gaps) - _SENTENCES:,} arms.")
-    outcome = "No arm is the best yet" if best is None else f"Arm {best!r} is the best"
-    confidence = f"confidence {100 * (1 - delta):.10g}%, however often you have looked"
-    return best, "\n".join([*lines, f"{outcome}. All this holds with {confidence}."])
+    return lines
 
 
-def _in_words(arm: str, baseline: str, gap: Gap, lead: Sequence[float]) -> str:
+def _in_words(
+    arm: str, baseline: str, gap: Gap, lead: Sequence[float], finding: Finding | None
+) -> str:
     relation = "is not yet shown to differ from"
-    if lead[0] > 0 or lead[1] < 0:
+    if (lead[0] > 0 or lead[1] < 0) and (finding is None or finding.is_shown):
         relation = "is better than" if lead[0] > 0 else "is worse than"
+    if finding:
+        return f"{arm!r} {relation} {baseline!r}, and the bounds of their gap are in doubt."
     ratio = f", and the ratio {_span(gap.ratio_lower, gap.ratio_upper)}"
     return (
         f"{arm!r} {relation} {baseline!r}: the difference of their means is "

@@ -1,0 +1,133 @@
+"""What the intervals of a log show, less what its checks withhold."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bregbandit.confidence.fit import FEWEST, find_misfit, warn_of
+from bregbandit.confidence.gap import Gap
+from bregbandit.report import order_text
+from bregbandit.report.arm_log import COARSE, ArmLog
+from bregbandit.report.order import Order
+from bregbandit.sequential import verdict
+from bregbandit.sequential.verdict import Finding, MeanInterval, confidence
+
+_FAILED = "No verdict: the data failed a check that the guarantee rests on."
+
+
+class Decision(NamedTuple):
+    best: str | None
+    verdict: str
+    note: str = ""
+    is_void: bool = False  # Whether some bounds do not hold.
+
+
+class _Claim(NamedTuple):
+    best: str | None
+    words: str
+    covers_gaps: bool = False  # Whether it follows from the gaps, and so shares their delta.
+
+
+def decide(
+    log: ArmLog, ranked: Sequence[MeanInterval], gaps: Mapping[str, Gap], is_fair: bool
+) -> Decision:
+    """`ranked` has the leading arm first. Unless `is_fair`, the arms' rows do not compare."""
+    claim = _Claim(*verdict.judge(ranked, log.family.spec, log.method.delta, log.method.maximize))
+    if any(each.lower > each.upper for each in ranked):
+        gaps = {}
+    if gaps:
+        claim = _with_baseline(log, [each.arm for each in ranked], gaps)
+    with np.errstate(all="ignore"):
+        order = Order(log.family, log.events, log.method.delta)
+        if not (_fits(log, order, claim.best) and is_fair):
+            return Decision(None, _FAILED, is_void=True)
+        return _in_order(log, order, claim, claim.best or ranked[0].arm, gaps)
+
+
+def _with_baseline(log: ArmLog, arms: list[str], gaps: Mapping[str, Gap]) -> _Claim:
+    """The gaps' winner, or else the one that there would be with no baseline.
+
+    Two tests may err twice as often. But a wrong arm seldom beats the best one in their own gap:
+    at most delta / (K - 1) for each such arm. So a winner that beats every arm so keeps delta.
+    """
+    method = log.method
+    best = by_gaps = verdict.best_by_gaps(gaps, str(method.baseline), method.maximize)
+    if best is None:
+        alone = ArmLog(log.family, log.events, method._replace(c=method.c_alone))
+        ranked = [MeanInterval(arm, *alone.sequence_of(arm).mean_interval()) for arm in arms]
+        best = verdict.judge(ranked, log.family.spec, method.delta, method.maximize)[0]
+    if best is None:
+        return _Claim(None, "No arm is the best yet.", covers_gaps=True)
+    is_confirmed = (best == by_gaps and len(arms) == 2) or _beats_all(log, best)
+    if best == by_gaps and is_confirmed:
+        return _Claim(best, f"Arm {best!r} is the best.", covers_gaps=True)
+    delta = method.delta * (1 if is_confirmed else 2)
+    return _Claim(best, f"Arm {best!r} is the best, with {confidence(delta)}.")
+
+
+def _beats_all(log: ArmLog, best: str) -> bool:
+    first = log.sequence_of(best)
+    gaps = {x: log.gap(first, log.sequence_of(x), COARSE) for x in log.positions if x != best}
+    return verdict.best_by_gaps(gaps, best, log.method.maximize) == best
+
+
+def _fits(log: ArmLog, order: Order, best: str | None) -> bool:
+    """Warn of a misfit. False if it voids the guarantee."""
+    arms, labels, rewards, trials = log.events[:4]
+    if trials is not None:
+        arms, rewards, trials = (x[trials > 0] for x in (arms, rewards, trials))
+    if not len(rewards) or (trials is None and len(rewards) < FEWEST and best is None):
+        return True
+    misfit = find_misfit(log.family, rewards, arms, trials)
+    if misfit is None or (misfit.voids and order.explains_misfit()):
+        return True
+    warn_of(misfit, log.family, rewards, arms, labels, is_counts=trials is not None)
+    return not misfit.voids
+
+
+def _in_order(
+    log: ArmLog, order: Order, claim: _Claim, leader: str, gaps: Mapping[str, Gap]
+) -> Decision:
+    baseline, maximize = str(log.method.baseline), log.method.maximize
+    of_leader = {
+        x: found for x, found in order.compare(leader).items() if claim.best or found.is_biased
+    }
+    leads = verdict.leads_over(gaps, maximize)
+    claimed = {arm for arm, (least, most) in leads.items() if least > 0 or most < 0}
+    compared = order.compare(baseline) if gaps else {}
+    of_gaps = {x: found for x, found in compared.items() if x in claimed or found.is_biased}
+
+    withheld = [(leader, x) for x, found in of_leader.items() if claim.best and not found.is_shown]
+    if withheld:
+        words = f"No verdict: the order of the log could explain the lead of {leader!r}."
+        claim = _Claim(None, words if order.is_in_doubt else "No arm is the best yet.")
+    elif claim.best and of_leader:
+        words = f"Arm {leader!r} is the best: the drift does not explain its lead, by a heuristic."
+        claim = _Claim(leader, words)
+    withheld += [
+        (x, baseline) for x, found in of_gaps.items() if x in claimed and not found.is_shown
+    ]
+    pairs = withheld + [(leader, x) for x in of_leader] + [(x, baseline) for x in of_gaps]
+    note = order.explain(pairs[0], bool(withheld)) if pairs else ""
+    note = note or order_text.AVERAGES * (order.rates_move and not pairs)
+    lines = [*_lines(log, claim, gaps, of_gaps), note]
+    if not (note or pairs) and order.is_lost and (claim.best or claimed):
+        note = order_text.ASSUMED_STEADY
+    is_void = bool(pairs) and order.is_in_doubt
+    return Decision(claim.best, "\n".join(filter(None, lines)), note.strip(), is_void)
+
+
+def _lines(
+    log: ArmLog, claim: _Claim, gaps: Mapping[str, Gap], findings: Mapping[str, Finding]
+) -> list[str]:
+    if not gaps:
+        return [claim.words]
+    method = log.method
+    lines = verdict.gaps_in_words(gaps, str(method.baseline), method.maximize, findings)
+    if claim.covers_gaps and not findings:
+        return [*lines, f"{claim.words} All this holds with {confidence(method.delta)}."]
+    if len(findings) < len(gaps):
+        which = "The bounds that are not in doubt" if findings else "These gaps"
+        lines.append(f"{which} hold with {confidence(method.delta)}.")
+    return [*lines, claim.words]

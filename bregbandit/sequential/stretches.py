@@ -1,0 +1,96 @@
+"""A log cut into short stretches of time, in each of which the arms can be compared fairly."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bregbandit.core.jit import Array
+
+LONG_RUN = 20  # Runs of one arm that average so many events come from sorting or from batches.
+_MOST_CELLS = 2_000_000
+_MOST_ROUNDS = 200_000
+
+
+class Stretches(NamedTuple):
+    """Each matrix has a row for each stretch, and a column for each arm."""
+
+    n: Array
+    means: Array  # 0 where there is no event.
+    spreads: Array  # Sums of squares about those means.
+    skew: float  # A reward's third central moment over its variance.
+
+    def arm_means(self) -> Array:
+        return ratio((self.n * self.means).sum(axis=0), self.n.sum(axis=0))
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """0 where there is nothing to divide by."""
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def run_starts(values: Array) -> Array:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+
+
+def cut(arms: Array, n_arms: int, trials: Array | None, times: Array | None) -> Array:
+    """The stretch of each row of a log that is in the order of time, numbered from 0."""
+    starts = _starts(arms, n_arms, trials, times)
+    starts = starts[:: math.ceil(len(starts) * n_arms / _MOST_CELLS)]
+    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(arms)))
+
+
+def _starts(arms: Array, n_arms: int, trials: Array | None, times: Array | None) -> Array:
+    runs = run_starts(arms)
+    events = len(arms) if trials is None else trials.sum()
+    if times is not None:
+        moments = run_starts(times)
+        if events >= LONG_RUN * len(moments) and not np.isin(runs, moments).all():
+            return moments  # Such as days, on some of which several arms ran.
+    if len(runs) == n_arms:
+        return runs
+    if events >= LONG_RUN * len(arms) and len(arms) <= _MOST_ROUNDS:
+        return _rounds(arms)
+    turns = math.ceil(math.sqrt(len(runs) / n_arms) / 4)  # Of each arm, in a stretch.
+    starts = runs[:: n_arms * max(turns, 1 if events >= LONG_RUN * len(runs) else 8)]
+    lengths = np.diff(runs, append=len(arms))
+    is_alone = lengths > 2 * (len(arms) - lengths.max()) / len(starts)  # As before an arm joins.
+    ends = (runs + lengths)[is_alone]
+    return np.unique(np.concatenate([starts, runs[is_alone], ends[ends < len(arms)]]))
+
+
+def _rounds(arms: Array) -> Array:
+    """Rows of counts: a day ends when an arm comes up again."""
+    starts, seen = [0], set()
+    for row, arm in enumerate(arms.tolist()):
+        if arm in seen:
+            starts.append(row)
+            seen.clear()
+        seen.add(arm)
+    return np.array(starts)
+
+
+def of_events(stretch: Array, arms: Array, n_arms: int, values: Array) -> Stretches:
+    n, means = _sizes_and_means(stretch, arms, n_arms, values, None)
+    cells = stretch * n_arms + arms
+    errors = values - means.ravel()[cells]
+    squares = errors * errors
+    spreads = np.bincount(cells, squares, n.size).reshape(n.shape)
+    return Stretches(n, means, spreads, float(ratio(abs(squares @ errors), squares.sum())))
+
+
+def of_counts(
+    stretch: Array, arms: Array, n_arms: int, successes: Array, trials: Array, is_binary: bool
+) -> Stretches:
+    """The spreads are those of Bernoulli trials, or else of Poisson ones."""
+    n, means = _sizes_and_means(stretch, arms, n_arms, successes, trials)
+    return Stretches(n, means, n * means * (1 - is_binary * means), 1.0)
+
+
+def _sizes_and_means(
+    stretch: Array, arms: Array, n_arms: int, totals: Array, trials: Array | None
+) -> tuple[Array, Array]:
+    cells, size = stretch * n_arms + arms, (stretch.max() + 1) * n_arms
+    n, sums = (np.bincount(cells, x, size).reshape(-1, n_arms) for x in (trials, totals))
+    return n.astype(float), ratio(sums, n)
