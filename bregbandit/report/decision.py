@@ -59,7 +59,8 @@ def _with_baseline(log: ArmLog, arms: list[str], gaps: Mapping[str, Gap]) -> _Cl
         best = verdict.judge(ranked, log.family.spec, method.delta, method.maximize)[0]
     if best is None:
         return _Claim(None, "No arm is the best yet.", covers_gaps=True)
-    is_confirmed = (best == by_gaps and len(arms) == 2) or _beats_all(log, best)
+    is_settled = best == by_gaps and (len(arms) == 2 or best == method.baseline)
+    is_confirmed = is_settled or _beats_all(log, best)
     if best == by_gaps and is_confirmed:
         return _Claim(best, f"Arm {best!r} is the best.", covers_gaps=True)
     delta = method.delta * (1 if is_confirmed else 2)

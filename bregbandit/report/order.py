@@ -19,6 +19,7 @@ from bregbandit.sequential.stretches import LONG_RUN, ratio, run_starts
 from bregbandit.sequential.verdict import Finding
 
 _PARTS = 8  # Of an arm's rows, where the log is sorted by arm.
+_OPENING = 0.02  # A bandit drops a bad arm within a few pulls, too soon for a drift to matter.
 
 
 class Order:
@@ -82,7 +83,7 @@ class Order:
 
     def _fits_in_stretches(self) -> bool:
         """One in which the rates jump is left out, since it holds two distributions."""
-        n, means, spreads, _ = self._log
+        n, means, spreads = self._log[:3]
         levels = np.pad(ratio((n * (means - self._log.arm_means())).sum(1), n.sum(1)), 1, "edge")
         is_calm = (levels[2:] - levels[:-2]) ** 2 < 2 * spreads.sum() / n.sum()
         kept = is_calm[self._stretch]
@@ -110,7 +111,7 @@ class Order:
             is_shown = np.abs(plain) > moves[at] + moves
             is_biased = np.ones(len(labels), dtype=bool)
         else:
-            lead = drift.leads(log, at)
+            lead = drift.leads(log if self.rates_move else log.with_one_opening(_OPENING), at)
             errors = np.sqrt(self._dispersion * lead.variance)
             is_shown = np.sign(plain) * lead.estimate > self._threshold() * errors
             is_biased = (plain - lead.estimate) ** 2 > lead.plain_variance

@@ -74,16 +74,25 @@ def _side_by_side(log: Stretches, arm: int) -> Leads:
     A stretch with a and b events of the two arms weighs ab / (a + b).
     """
     n, means, spreads = (x[:, [arm]] for x in log[:3])
-    weights = ratio(n * log.n, n + log.n)
+    overlaps = ratio(n * log.n, n + log.n)
     differences = means - log.means
-    variances = ratio(spreads + log.spreads + weights * differences**2, n + log.n - 1)
-    total = weights.sum(axis=0)
-    estimate, variance = (ratio((weights * x).sum(axis=0), total) for x in (differences, variances))
+    variances = ratio(spreads + log.spreads + overlaps * differences**2, n + log.n - 1)
+    weights = np.vstack([overlaps[: log.trusted], _without_spikes(overlaps)[log.trusted :]])
+    weights = ratio(weights, weights.sum(axis=0))
+    variance = ratio(weights**2 * variances, overlaps).sum(axis=0)
+    sizes = log.n.sum(axis=0)
     return Leads(
-        estimate,
-        np.where(total > 0, ratio(variance, total), np.inf),
-        variance * ratio(n.sum() + log.n.sum(axis=0), n.sum() * log.n.sum(axis=0)),
+        (weights * differences).sum(axis=0),
+        np.where(weights.any(axis=0), variance, np.inf),
+        (weights * variances).sum(axis=0) * ratio(sizes[arm] + sizes, sizes[arm] * sizes),
     )
+
+
+def _without_spikes(overlaps: Array) -> Array:
+    """Where the traffic flips within a stretch, both arms have many events but never met."""
+    padded = np.pad(overlaps, [(1, 1), (0, 0)])
+    beside = np.maximum(padded[:-2], padded[2:])
+    return np.where(beside > 0, np.minimum(overlaps, 1.25 * beside), overlaps)
 
 
 def dispersion_about_trend(log: Stretches) -> float | None:

@@ -19,9 +19,23 @@ class Stretches(NamedTuple):
     means: Array  # 0 where there is no event.
     spreads: Array  # Sums of squares about those means.
     skew: float  # A reward's third central moment over its variance.
+    trusted: int = 0  # So many of the first are taken to hold no jump in the traffic.
 
     def arm_means(self) -> Array:
         return ratio((self.n * self.means).sum(axis=0), self.n.sum(axis=0))
+
+    def with_one_opening(self, share: float) -> "Stretches":
+        """Those within this share of the log's events, from its start, are joined into one."""
+        count = int(np.searchsorted(self.n.sum(axis=1).cumsum(), share * self.n.sum(), "right"))
+        if count < 2:
+            return self
+        n, means, spreads = (x[:count] for x in self[:3])
+        mean = ratio((n * means).sum(axis=0), n.sum(axis=0))
+        first = n.sum(axis=0), mean, (spreads + n * (means - mean) ** 2).sum(axis=0)
+        n, means, spreads = (
+            np.vstack([a, b[count:]]) for a, b in zip(first, self[:3], strict=True)
+        )
+        return Stretches(n, means, spreads, self.skew, max(self.trusted, 1))
 
 
 def ratio(top: Array, bottom: Array) -> Array:
@@ -85,7 +99,7 @@ def of_counts(
 ) -> Stretches:
     """The spreads are those of Bernoulli trials, or else of Poisson ones."""
     n, means = _sizes_and_means(stretch, arms, n_arms, successes, trials)
-    return Stretches(n, means, n * means * (1 - is_binary * means), 1.0)
+    return Stretches(n, means, n * means * (1 - is_binary * means), 1.0, trusted=len(n))
 
 
 def _sizes_and_means(
