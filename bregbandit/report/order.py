@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from bregbandit.confidence.dispersion import variance_function
 from bregbandit.confidence.fit import find_misfit
 from bregbandit.core.errors import warn
 from bregbandit.core.jit import Array
 from bregbandit.data.events import Events
-from bregbandit.families import Bernoulli, Family
+from bregbandit.families import Bernoulli, Bounded, Family
 from bregbandit.families.scalar import ScalarFamily
 from bregbandit.report import order_text
 from bregbandit.sequential import drift, stretches
@@ -73,13 +74,20 @@ class Order:
 
     def explains_misfit(self) -> bool:
         """Whether the family fits once the rates may move together. If so, they count as moving."""
-        dispersion = None if self.is_lost else drift.dispersion_about_trend(self._log)
+        dispersion = (
+            None if self.is_lost else drift.dispersion_about_trend(self._log, self._variance)
+        )
         if dispersion is None:
             return False
         if self._events.trials is None and not (self.rates_move and self._fits_in_stretches()):
             return False
         self.rates_move, self._dispersion = True, max(dispersion, 1.0)
         return True
+
+    def _variance(self, means: Array) -> Array:
+        if isinstance(self._family, ScalarFamily) and not isinstance(self._family, Bounded):
+            return variance_function(self._family, means)[0]
+        return ratio(self._log.spreads.sum(axis=0), (self._log.n - 1).clip(0).sum(axis=0))
 
     def _fits_in_stretches(self) -> bool:
         """One in which the rates jump is left out, since it holds two distributions."""

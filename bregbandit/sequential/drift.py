@@ -1,6 +1,7 @@
 """Heuristic tests on a log's stretches: what moves along it, and which arm leads within them."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -95,35 +96,39 @@ def _without_spikes(overlaps: Array) -> Array:
     return np.where(beside > 0, np.minimum(overlaps, 1.25 * beside), overlaps)
 
 
-def dispersion_about_trend(log: Stretches) -> float | None:
+def dispersion_about_trend(log: Stretches, variance: Callable[[Array], Array]) -> float | None:
     """If the rates move together, how much more the arms vary about that than by chance.
 
     Together means that the arms keep their differences, or their ratios. Otherwise it is None.
+    `variance` gives that of one reward at each mean.
     """
-    n = np.where(log.n > 1, log.n, 0)
-    variances = ratio(log.spreads, n - 1)
-    chance = (variances * (1 - ratio(n, n.sum(axis=1, keepdims=True)))).sum(axis=1)
-    shared = np.count_nonzero(chance)
-    if shared < 2:
+
+    def pearson(fitted: Array) -> float:
+        errors = log.n * (log.means - fitted) ** 2
+        possible = fitted.clip(log.means[log.n > 0].min(), log.means[log.n > 0].max())
+        inside = (log.n * possible + log.arm_means()) / (log.n + 1)  # A rate of 0 has no variance.
+        return float(np.nansum(errors / variance(inside)))
+
+    free_if_steady = np.count_nonzero(log.n) - np.count_nonzero(log.n.any(axis=0))
+    free = free_if_steady - np.count_nonzero(log.n.any(axis=1)) + 1
+    if free < 1:
         return None
-    expected = chance.sum() * (1 - 1 / shared)
-    left = np.fmin(*((n * (log.means - x) ** 2).sum() for x in _trends(n, log.means)))
-    freedom = chance.sum() ** 2 / (chance**2).sum() * (1 - 1 / shared)
-    freedom *= np.count_nonzero(n[chance > 0]) / shared - 1
-    is_apart = scipy.special.chdtrc(freedom, freedom * left / expected) < FALSE_ALARM
-    steady = (n * (log.means - log.arm_means()) ** 2).sum() / (variances.sum() - variances.mean())
-    if (is_apart and left > 1.3 * expected) or not left / expected < steady:
-        return None
-    return float(left / expected)
+    weights = ratio(log.n, variance(log.arm_means()))
+    left = min(map(pearson, _trends(weights, log.means)))
+    is_apart = left > 1.3 * free and scipy.special.chdtrc(free, left) < FALSE_ALARM
+    gain = pearson(log.arm_means()) / free_if_steady / max(left / free, 1e-9)
+    # In a huge log, neither model is exact. It is enough that one explains nearly all.
+    is_slight = gain > 20 and scipy.special.fdtrc(free_if_steady, free, gain) < FALSE_ALARM
+    return left / free if is_slight or (gain > 1 and not is_apart) else None
 
 
-def _trends(n: Array, means: Array) -> tuple[Array, Array]:
+def _trends(weights: Array, means: Array) -> tuple[Array, Array]:
     """The closest sum, and the closest product, of a term for each stretch and for each arm."""
-    totals = n * means
-    shifts, factors = np.zeros(n.shape[1]), np.ones(n.shape[1])
+    totals = weights * means
+    shifts, factors = np.zeros(weights.shape[1]), np.ones(weights.shape[1])
     for _ in range(_SWEEPS):
-        levels = ratio(totals.sum(axis=1) - n @ shifts, n.sum(axis=1))
-        shifts = ratio(totals.sum(axis=0) - levels @ n, n.sum(axis=0))
-        scales = ratio(totals @ factors, n @ factors**2)
-        factors = ratio(scales @ totals, scales**2 @ n)
+        levels = ratio(totals.sum(axis=1) - weights @ shifts, weights.sum(axis=1))
+        shifts = ratio(totals.sum(axis=0) - levels @ weights, weights.sum(axis=0))
+        scales = ratio(totals @ factors, weights @ factors**2)
+        factors = ratio(scales @ totals, scales**2 @ weights)
     return levels[:, None] + shifts, np.outer(scales, factors)
