@@ -17,6 +17,7 @@ from bregbandit.families.scalar import ScalarFamily
 from bregbandit.report import order_text
 from bregbandit.sequential import drift, stretches
 from bregbandit.sequential.stretches import LONG_RUN, ratio, run_starts
+from bregbandit.sequential.trend import dispersion_about_trend
 from bregbandit.sequential.verdict import Finding
 
 _PARTS = 8  # Of an arm's rows, where the log is sorted by arm.
@@ -74,9 +75,7 @@ class Order:
 
     def explains_misfit(self) -> bool:
         """Whether the family fits once the rates may move together. If so, they count as moving."""
-        dispersion = (
-            None if self.is_lost else drift.dispersion_about_trend(self._log, self._variance)
-        )
+        dispersion = None if self.is_lost else dispersion_about_trend(self._log, self._variance)
         if dispersion is None:
             return False
         if self._events.trials is None and not (self.rates_move and self._fits_in_stretches()):

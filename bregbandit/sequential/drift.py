@@ -1,7 +1,6 @@
 """Heuristic tests on a log's stretches: what moves along it, and which arm leads within them."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from bregbandit.core.jit import Array
 from bregbandit.sequential.stretches import Stretches, ratio
 
 FALSE_ALARM = 2e-3
-_SWEEPS = 50
 
 
 def shares_move(log: Stretches) -> bool:
@@ -94,41 +92,3 @@ def _without_spikes(overlaps: Array) -> Array:
     padded = np.pad(overlaps, [(1, 1), (0, 0)])
     beside = np.maximum(padded[:-2], padded[2:])
     return np.where(beside > 0, np.minimum(overlaps, 1.25 * beside), overlaps)
-
-
-def dispersion_about_trend(log: Stretches, variance: Callable[[Array], Array]) -> float | None:
-    """If the rates move together, how much more the arms vary about that than by chance.
-
-    Together means that the arms keep their differences, or their ratios. Otherwise it is None.
-    `variance` gives that of one reward at each mean.
-    """
-
-    def pearson(fitted: Array) -> float:
-        errors = log.n * (log.means - fitted) ** 2
-        possible = fitted.clip(log.means[log.n > 0].min(), log.means[log.n > 0].max())
-        inside = (log.n * possible + log.arm_means()) / (log.n + 1)  # A rate of 0 has no variance.
-        return float(np.nansum(errors / variance(inside)))
-
-    free_if_steady = np.count_nonzero(log.n) - np.count_nonzero(log.n.any(axis=0))
-    free = free_if_steady - np.count_nonzero(log.n.any(axis=1)) + 1
-    if free < 1:
-        return None
-    weights = ratio(log.n, variance(log.arm_means()))
-    left = min(map(pearson, _trends(weights, log.means)))
-    is_apart = left > 1.3 * free and scipy.special.chdtrc(free, left) < FALSE_ALARM
-    gain = pearson(log.arm_means()) / free_if_steady / max(left / free, 1e-9)
-    # In a huge log, neither model is exact. It is enough that one explains nearly all.
-    is_slight = gain > 20 and scipy.special.fdtrc(free_if_steady, free, gain) < FALSE_ALARM
-    return left / free if is_slight or (gain > 1 and not is_apart) else None
-
-
-def _trends(weights: Array, means: Array) -> tuple[Array, Array]:
-    """The closest sum, and the closest product, of a term for each stretch and for each arm."""
-    totals = weights * means
-    shifts, factors = np.zeros(weights.shape[1]), np.ones(weights.shape[1])
-    for _ in range(_SWEEPS):
-        levels = ratio(totals.sum(axis=1) - weights @ shifts, weights.sum(axis=1))
-        shifts = ratio(totals.sum(axis=0) - levels @ weights, weights.sum(axis=0))
-        scales = ratio(totals @ factors, weights @ factors**2)
-        factors = ratio(scales @ totals, scales**2 @ weights)
-    return levels[:, None] + shifts, np.outer(scales, factors)
