@@ -20,6 +20,7 @@ from bregbandit.contracts.actions import Actions
 from bregbandit.contracts.agent import AgentAdapter
 from bregbandit.contracts.environment import Interface
 from bregbandit.contracts.problem import ProblemInfo
+from bregbandit.core.checks import LARGEST
 from bregbandit.core.errors import notify, warn
 from bregbandit.core.jit import Array
 from bregbandit.core.rng import derive_seed
@@ -28,6 +29,7 @@ from bregbandit.experiments.engine.agent_adapters import BuiltinAgent, CompiledA
 from bregbandit.experiments.engine.plain_agent import PlainAgent
 from bregbandit.experiments.replay.loop import Contexts, Observations, one_pass, one_pass_compiled
 from bregbandit.experiments.spec.agent_factory import AgentFactory
+from bregbandit.families.base import REALS, Support
 
 _FEWEST_INFORMATIVE = 10
 _RESAMPLES = 50, 200
@@ -55,9 +57,20 @@ _Play = Callable[[Array, np.random.Generator], _Pass]
 
 
 class Replay:
-    """A log's arms, numbered from 0, and its rewards. With no `chances`, logging was uniform."""
+    """A log's arms, numbered from 0, and its rewards. With no `chances`, logging was uniform.
 
-    def __init__(self, arms: Array, labels: list[str], rewards: Array, chances: Array | None):
+    Bounds that no check has voided stay inside the `support`.
+    """
+
+    def __init__(
+        self,
+        arms: Array,
+        labels: list[str],
+        rewards: Array,
+        chances: Array | None,
+        support: Support = REALS,
+    ):
+        self._support = support
         self._arms = arms
         self._labels = labels
         self._rewards = rewards
@@ -67,7 +80,7 @@ class Replay:
         self.horizon = max(1, round(len(arms) * self._rate))
         self._counts = np.bincount(arms, self._keep)  # The events that a pass should meet.
         self._residuals = rewards - (np.bincount(arms, rewards) / np.bincount(arms))[arms]
-        self._is_sound = all([self._check_logging(), self._check_order()])
+        self._is_logged_fairly = self._check_logging()
         self._is_ample = self._check_size()
 
     def evaluate(
@@ -100,6 +113,7 @@ class Replay:
             used.append(len(one.events))
             means += [one.mean] if len(one.events) else []
             stalls += self._stalls(one, runs)
+        is_sound = self._check_order(chosen) and self._is_logged_fairly
         is_independent = True
         if first and not factory.builtin:
             surroundings = Surroundings(factory, factory.arguments)
@@ -118,14 +132,15 @@ class Replay:
             )
             return Estimate(events_used, math.nan)
         mean = float(np.mean(means)) if means else math.nan
-        if len(means) < 2 or not is_independent or (is_adaptive and not self._is_sound):
+        if len(means) < 2 or not is_independent or (is_adaptive and not is_sound):
             return Estimate(events_used, mean)
         least = float(np.square(weights * self._residuals).sum())
         error = self._error(play, seed, np.array(means), least)
         margin = 1.96 * error
         if not self._is_ample:  # A value that was never met may still have a chance of 3.7 / n.
-            margin += (np.ptp(self._rewards) or math.inf) * 3.7 / events_used
-        return Estimate(events_used, mean, error, mean - margin, mean + margin)
+            seen = np.ptp(self._rewards) or math.inf
+            margin += (self._support.width if self._support.bounded else seen) * 3.7 / events_used
+        return Estimate(events_used, mean, error, *_inside(self._support, mean, margin))
 
     def _error(self, play: _Play, seed: int, means: Array, least: float) -> float:
         """Passes differ by the agent's own luck, which averages out, and logs by theirs.
@@ -172,11 +187,12 @@ class Replay:
             )
         return False
 
-    def _check_order(self) -> bool:
-        for misfit in in_order(self._rewards, self._arms):
-            warn(
-                f"the replay is biased: the rewards of {self._labels[misfit.arm or 0]!r} {NOT_IID}"
-            )
+    def _check_order(self, chosen: Array) -> bool:
+        """Only the arms that an agent chose bear on its estimate."""
+        rows = chosen[self._arms]
+        for misfit in in_order(self._rewards[rows], (chosen.cumsum() - 1)[self._arms[rows]]):
+            label = self._labels[np.flatnonzero(chosen)[misfit.arm or 0]]
+            warn(f"the replay is biased: the rewards of {label!r} {NOT_IID}")
             return False
         return True
 
@@ -227,6 +243,13 @@ class Replay:
             return _Pass(rows[used], mean, np.append(arms[used], awaited), waits)
 
         return play
+
+
+def _inside(support: Support, mean: float, margin: float) -> tuple[float, float]:
+    """An end of the support that is only a limit of floats bounds nothing."""
+    low = support.low if support.low > -LARGEST else -math.inf
+    high = support.high if support.high < LARGEST else math.inf
+    return max(mean - margin, low), min(mean + margin, high)
 
 
 def _one_pass(
