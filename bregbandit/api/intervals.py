@@ -8,19 +8,10 @@ import pandas as pd
 from bregbandit.confidence import choose_c
 from bregbandit.core.checks import check_delta, flag, one_of, whole
 from bregbandit.core.errors import InputError, collecting_doubts
-from bregbandit.data.events import (
-    Columns,
-    Events,
-    Expected,
-    as_columns,
-    clocks_of,
-    read_events,
-    read_long,
-)
-from bregbandit.data.times import time_heading
-from bregbandit.data.trials import HOW_TO_COUNT, check_overlooked, find_trials, sounds_like_trials
+from bregbandit.data.events import Columns, Events, Expected, LogColumns
+from bregbandit.data.trials import HOW_TO_COUNT, check_overlooked, find_trials
 from bregbandit.families import Bernoulli, Family
-from bregbandit.families.base import COUNTS, REALS
+from bregbandit.families.base import COUNTS
 from bregbandit.families.counting import support_of_a_trial
 from bregbandit.families.registry import as_family
 from bregbandit.report.arm_log import Method
@@ -34,10 +25,11 @@ def interval(
     table: pd.DataFrame | PathLike,
     family: Family | str,
     reward: Columns,
-    arm: str | None = None,
+    arm: str | int | None = None,
     delta: float = 0.05,
     *,
     trials: Columns | None = None,
+    cumulative: bool = False,
     baseline: str | int | None = None,
     planned: int | None = None,
     c: float | None = None,
@@ -47,6 +39,7 @@ def interval(
     decimal: str | None = None,
     sheet: str | None = None,
     skip_bad_rows: bool = False,
+    header: bool | None = None,
 ) -> Intervals:
     """Theorem 1's interval for each arm of a log, with delta split evenly over the arms.
 
@@ -56,6 +49,7 @@ def interval(
 
     - `reward` may list a column for each arm, in which an empty cell is no event.
     - With `trials`, a row stands for that many Bernoulli or Poisson events; `reward` is their sum.
+    - With `cumulative`, a row holds its arm's totals so far. A heuristic doubts rows that seem to.
     - With a `baseline` arm A, each other arm B gets the range of mu_B - mu_A and of mu_B / mu_A
       over {M_A M_B <= (K - 1) / delta}. These too hold all at once, with a delta of their own.
     - `planned` is the number of events that you expect for each arm. It sets `c`, which is
@@ -77,9 +71,12 @@ def interval(
         "decimal": decimal,
         "sheet": sheet,
         "skip_bad_rows": skip_bad_rows,
+        "header": header,
     }
     with collecting_doubts() as doubts:
-        events, is_fair = _read(table, assumed, reward, arm, trials, reading)
+        events, is_fair = _read(
+            table, assumed, LogColumns.of(reward, arm, trials), cumulative, reading
+        )
         n_arms = len(events.labels)
         if baseline is not None:
             baseline = one_of("baseline", str(baseline).strip(), events.labels)
@@ -92,28 +89,15 @@ def interval(
 
 
 def _read(
-    table: Any,
-    family: Family,
-    reward: Columns,
-    arm: str | None,
-    trials: Columns | None,
-    reading: dict[str, Any],
+    table: Any, family: Family, columns: LogColumns, cumulative: bool, reading: dict[str, Any]
 ) -> tuple[Events, bool]:
     """The events, and whether one arm's compare with another's."""
-    column, *others = as_columns("reward", reward) or [""]
-    if others and arm is not None:
-        raise InputError(f"each column of rewards is an arm, so give no column of arms ({arm!r})")
-    if others or trials is not None:
-        support = family.support if trials is None else support_of_a_trial(family)
-        expected = Expected(support, family.spec, COUNTS)
-        return read_events(table, reward, arm, trials, expected, reading), True
-    log, arms, labels = read_long(
-        table, column, arm, None, reading, lambda x: sounds_like_trials(x) or time_heading(x)
-    )
-    overlooked = find_trials(log, log.numbers(column, REALS, family.spec), [column, str(arm)])
+    support = support_of_a_trial(family) if columns.trials else family.support
+    log = columns.table(table, reading)
+    is_plain = not (columns.is_wide or columns.trials)
+    overlooked = find_trials(log, columns.rewards[0], columns.arm) if is_plain else None
     advice = f"For counts, add {HOW_TO_COUNT.format(overlooked)}" if overlooked else ""
-    events = Events(arms, labels, log.numbers(column, family.support, family.spec, advice))
-    events = events._replace(log=log, clocks=clocks_of(log, [column, arm]))
+    events = columns.events(log, Expected(support, family.spec, COUNTS, cumulative, advice))
     if overlooked is None or isinstance(family, Bernoulli):
         return events, True
-    return events, check_overlooked(log, overlooked, arms)
+    return events, check_overlooked(log, overlooked, events.arms, events.places)

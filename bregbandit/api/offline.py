@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bregbandit.api.request import Agents, lineup
@@ -11,10 +12,9 @@ from bregbandit.contracts.problem import ProblemInfo, labels_unless_numbered
 from bregbandit.core.checks import flag, whole
 from bregbandit.core.errors import InputError, collecting_doubts
 from bregbandit.core.jit import Array
-from bregbandit.core.labels import number_arms
 from bregbandit.core.rng import resolve_seed
 from bregbandit.core.usercode import outside_runs
-from bregbandit.data import read_table
+from bregbandit.data.events import Columns, Expected, LogColumns, as_columns
 from bregbandit.data.features import read_encoded
 from bregbandit.envs.contextual import nominal_variance
 from bregbandit.experiments.replay.estimate import Replay
@@ -22,7 +22,7 @@ from bregbandit.experiments.replay.loop import Contexts, NoContexts, row_context
 from bregbandit.experiments.spec.agent_factory import AgentFactory
 from bregbandit.experiments.spec.plan import check_names
 from bregbandit.families import Bernoulli, Family
-from bregbandit.families.base import FEATURES, REALS, Support
+from bregbandit.families.base import COUNTS, FEATURES, REALS, Support
 from bregbandit.families.registry import as_family
 from bregbandit.report.style import PathLike
 
@@ -42,12 +42,14 @@ _COLUMNS = [
 def replay(
     table: pd.DataFrame | PathLike,
     agents: Agents,
-    arm: str,
-    reward: str,
+    arm: str | int | None = None,
+    reward: Columns | None = None,
     *,
-    propensity: str | None = None,
-    features: Sequence[str] | None = None,
-    categorical: Sequence[str] | None = None,
+    propensity: str | int | None = None,
+    features: Sequence[str | int] | None = None,
+    categorical: Sequence[str | int] | None = None,
+    scale: bool = True,
+    cumulative: bool = False,
     family: Family | str | None = None,
     runs: int = 50,
     seed: int = 0,
@@ -56,6 +58,7 @@ def replay(
     decimal: str | None = None,
     sheet: str | None = None,
     skip_bad_rows: bool = False,
+    header: bool | None = None,
 ) -> pd.DataFrame:
     """Each agent's average reward over its first `events_used` steps, had it played live.
 
@@ -69,7 +72,11 @@ def replay(
     `agents` are as in `run`; their arms are the log's, sorted, and whole numbers by their size.
     Rewards of 0 and 1 default to Bernoulli. The columns `features` are each event's context,
     encoded as in `LabelledBandit`; contextual agents and your own then see it, with one model an
-    arm.
+    arm. With `scale=False` numbers stay as they are, and no intercept is added.
+
+    With no `arm`, `reward` lists a column for each arm, in the order that agents see. A row is then
+    one step, which pays the chosen arm's cell. Gaps must not depend on rewards or features.
+    With `cumulative`, rewards are running totals, as in `interval`.
     """
     runs = whole("runs", runs, 2, 10**5)
     seed = resolve_seed(seed)
@@ -80,29 +87,37 @@ def replay(
             "decimal": decimal,
             "sheet": sheet,
             "skip_bad_rows": skip_bad_rows,
+            "header": header,
         }
-        numbers = [str(column) for column in (reward, propensity) if column is not None]
+        columns = LogColumns.of(reward, arm, None)
+        columns.require_arms()
+        numbers = [] if propensity is None else [str(propensity)]
+        if numbers and columns.is_wide:
+            raise InputError("a column for each arm takes no propensity: its gaps must be random")
         encoded = None
         if features is not None:
+            reading |= {"scale": scale, "allows_gaps": columns.is_wide}
+            arms, numbers = as_columns("arm", arm), columns.rewards + numbers
             log, encoded, _ = read_encoded(
-                table, [str(arm)], numbers, features, categorical, FEATURES, **reading
+                table, arms, numbers, features, categorical, FEATURES, **reading
             )
-        elif categorical is not None:
-            raise InputError("`categorical` marks some of the `features`, and none are given")
+        elif categorical is not None or not flag("scale", scale):
+            raise InputError("`categorical` and `scale` are for `features`, and none are given")
         else:
-            log = read_table(table, [arm, *numbers], numbers, **reading)
-        rewards = log.numbers(
-            str(reward),
-            assumed.rewards.support if assumed else REALS,
-            assumed.spec if assumed else "a reward",
-        )
+            log = columns.table(table, reading, numbers)
+        support, owner = (assumed.rewards.support, assumed.spec) if assumed else (REALS, "a reward")
+        read = columns.events(log, Expected(support, owner, COUNTS, cumulative))
+        labels, rewards = read.labels, read.rewards
         if assumed is None and Bernoulli().support.holds(rewards).all():
             assumed = Bernoulli()
-        arms, labels = number_arms(log.labels(str(arm)))
-        chances = None
+            support = assumed.support if np.ptp(rewards) else REALS
+        rows: Any = slice(None) if read.places is None else read.places
+        chances = places = None
+        if columns.is_wide:  # Rows are renumbered, as running totals may have been put in order.
+            places, rows = pd.factorize(rows)
         if propensity is not None:
-            chances = log.numbers(str(propensity), _PROPENSITIES, "a propensity")
-        events = Replay(arms, labels, rewards, chances)
+            chances = log.numbers(str(propensity), _PROPENSITIES, "a propensity")[rows]
+        events = Replay(read.arms, labels, rewards, chances, support, places)
         problem = ProblemInfo(
             len(labels),
             events.horizon,
@@ -112,21 +127,21 @@ def replay(
         )
         contexts: Contexts = NoContexts()
         if encoded is not None:
-            contexts = row_contexts(encoded, len(labels), nominal_variance(assumed))
+            contexts = row_contexts(encoded[rows], len(labels), nominal_variance(assumed))
             width = encoded.shape[1]
             problem = replace(
                 problem, dim=len(labels) * width, context_dim=width, needs_model_per_arm=True
             )
         factories = _factories(agents, problem, rewards)
-    rows = []
+    results = []
     for label, factory in factories.items():
         with collecting_doubts() as own:
             is_blind = factory.builtin and not factory.is_contextual
             estimate = events.evaluate(
                 label, factory, NoContexts() if is_blind else contexts, seed, runs
             )
-            rows.append((label, len(log), *estimate, shared + own))
-    result = pd.DataFrame(rows, columns=_COLUMNS)
+            results.append((label, len(log), *estimate, shared + own))
+    result = pd.DataFrame(results, columns=_COLUMNS)
     return result if any(result["doubts"]) else result.drop(columns="doubts")
 
 

@@ -72,6 +72,15 @@ Table = Annotated[
     str, Argument(metavar="TABLE", help="CSV, TSV, Excel or Parquet; - reads standard input.")
 ]
 Reward = Annotated[list[str], Option(metavar="COLUMN", help="The column of rewards.")]
+Rewards = Annotated[
+    list[str], Option(metavar="COLUMN", help="The column of rewards; or A,B, one for each arm.")
+]
+Arm = Annotated[list[str] | None, Option(metavar="COLUMN", help="The column of arms.")]
+Cumulative = Annotated[bool, Option("--cumulative", help="Each row holds its arm's totals so far.")]
+Header = Annotated[
+    bool | None,
+    Option("--header/--no-header", help="With none, columns go by number, from 0."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The text's encoding, if the guess is wrong.")
@@ -90,7 +99,7 @@ def one_column(flag: str, given: list[str] | None) -> Any:
     if given and len(set(given)) > 1:
         raise InputError(
             f"{flag} takes one column, and was given {', '.join(map(repr, given))}. Only "
-            "`interval`, with no --arm, takes a column for each arm"
+            "`interval` and `replay`, with no --arm, take a column for each arm"
         )
     return given[0] if given else None
 

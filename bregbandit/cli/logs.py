@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -14,14 +16,13 @@ from bregbandit.core.errors import MissingColumnError
 def interval(
     table: flags.Table,
     family: flags.RequiredFamily,
-    reward: Annotated[
-        list[str], Option(metavar="COLUMN", help="The column of rewards; or A,B, one for each arm.")
-    ],
-    arm: Annotated[list[str] | None, Option(metavar="COLUMN", help="The column of arms.")] = None,
+    reward: flags.Rewards,
+    arm: flags.Arm = None,
     trials: Annotated[
         list[str] | None,
         Option(metavar="COLUMN", help="Each row's number of trials, if rewards are counts."),
     ] = None,
+    cumulative: flags.Cumulative = False,
     baseline: Annotated[
         str | None, Option(metavar="ARM", help="Give each arm's difference and ratio to this one.")
     ] = None,
@@ -42,12 +43,13 @@ def interval(
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
     skip_bad_rows: flags.SkipBadRows = False,
+    header: flags.Header = None,
 ) -> None:
     """Anytime-valid intervals for each arm of a log, and a verdict."""
     from bregbandit import api
     from bregbandit.confidence.gap import Gap
 
-    reader = _reader(encoding, decimal, sheet, skip_bad_rows)
+    reader = _reader(encoding, decimal, sheet, skip_bad_rows, header)
     settings = {
         "baseline": baseline,
         "planned": flags.parse_number("--planned", planned),
@@ -57,11 +59,8 @@ def interval(
         "maximize": not minimize,
         **reader,
     }
-    if arm:
-        columns = _columns(reward=reward, arm=arm, trials=trials)
-        result = api.interval(table, family, **columns, **settings)
-    else:
-        result = _by_columns(table, family, list(dict.fromkeys(reward)), trials or None, settings)
+    call = partial(api.interval, table, family, cumulative=cumulative, **settings)
+    result = _by_columns(call, table, arm, reward=reward, trials=trials)
     if plot:
         result.plot(plot)
     rows = result.table.drop(columns=["mean", "mean_lower", "mean_upper"]).to_dict("records")
@@ -72,22 +71,25 @@ def interval(
 
 
 def _by_columns(
-    table: str, family: str, reward: list[str], trials: list[str] | None, settings: dict[str, Any]
+    call: Callable[..., Any], table: str, arm: list[str] | None, **given: list[str] | None
 ) -> Any:
     """A heading may hold a comma, so "A,B" is one column if it is not two."""
-    from bregbandit import api
     from bregbandit.data.text import replayable_input
 
-    rewards, tried = flags.several_columns(reward) or reward, flags.several_columns(trials)
-    if len(rewards) == len(reward):
-        return api.interval(table, family, reward, trials=trials, **settings)
+    if arm:
+        return call(**_columns(arm=arm, **given))
+    given["reward"] = list(dict.fromkeys(given["reward"] or ()))
+    whole = {name: columns for name, columns in given.items() if columns}
+    split = {name: flags.several_columns(columns) or [] for name, columns in whole.items()}
+    if len(split["reward"]) <= len(whole["reward"]):
+        return call(**whole)
     with replayable_input(table) as rewind:
         try:
-            return api.interval(table, family, rewards, trials=tried, **settings)
+            return call(**split)
         except MissingColumnError as first:
             rewind()
             try:
-                return api.interval(table, family, reward, trials=trials, **settings)
+                return call(**whole)
             except MissingColumnError:
                 raise first from None
 
@@ -109,11 +111,12 @@ def detect(
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
     skip_bad_rows: flags.SkipBadRows = False,
+    header: flags.Header = None,
 ) -> None:
     """Find the first change in a column, or all of them."""
     from bregbandit import api
 
-    reader = _reader(encoding, decimal, sheet, skip_bad_rows)
+    reader = _reader(encoding, decimal, sheet, skip_bad_rows, header)
     column = flags.one_column("--reward", reward)
     settings: dict[str, Any] = {"method": method, "horizon": horizon, "c": c, "mode": mode}
     result = api.detect(table, family, column, delta, all_changes=all_changes, **settings, **reader)
@@ -125,8 +128,8 @@ def detect(
 
 def replay(
     table: flags.Table,
-    arm: Annotated[list[str], Option(metavar="COLUMN", help="The column of arms.")],
-    reward: flags.Reward,
+    reward: flags.Rewards,
+    arm: flags.Arm = None,
     agent: flags.Agents = None,
     propensity: Annotated[
         list[str] | None,
@@ -141,6 +144,10 @@ def replay(
     categorical: Annotated[
         list[str] | None, Option(metavar="A,B", help="Features whose numbers are only codes.")
     ] = None,
+    no_scale: Annotated[
+        bool, Option("--no-scale", help="Take features as they are, with no intercept.")
+    ] = False,
+    cumulative: flags.Cumulative = False,
     family: flags.Family = None,
     runs: Annotated[int, Option(metavar="R", help="Passes over the log.")] = 50,
     seed: Annotated[int, Option(metavar="S")] = 0,
@@ -150,25 +157,29 @@ def replay(
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
     skip_bad_rows: flags.SkipBadRows = False,
+    header: flags.Header = None,
 ) -> None:
     """Estimate from a log what agents would have earned."""
     from bregbandit import api
     from bregbandit.report.text import as_terminal, with_doubts
 
-    columns = _columns(arm=arm, reward=reward, propensity=propensity)
-    reader = _reader(encoding, decimal, sheet, skip_bad_rows)
-    result = api.replay(
+    reader = _reader(encoding, decimal, sheet, skip_bad_rows, header)
+    call = partial(
+        api.replay,
         table,
         agent,
         features=flags.several_columns(features),
         categorical=flags.several_columns(categorical),
+        scale=not no_scale,
+        cumulative=cumulative,
         family=family,
         runs=runs,
         seed=seed,
         maximize=not minimize,
-        **columns,
+        propensity=flags.one_column("--propensity", propensity),
         **reader,
     )
+    result = _by_columns(call, table, arm, reward=reward)
     doubts = dict.fromkeys(doubt for each in result.get("doubts", ()) for doubt in each)
     shown = with_doubts(as_terminal(result.drop(columns="doubts", errors="ignore")), doubts)
     print(_as_json(result.to_dict("records")) if as_json else shown)
@@ -178,25 +189,20 @@ def _columns(**given: list[str] | None) -> dict[str, Any]:
     return {name: flags.one_column(f"--{name}", columns) for name, columns in given.items()}
 
 
-def _reader(
-    encoding: str | None, decimal: str | None, sheet: str | None, skip_bad_rows: bool
-) -> dict[str, Any]:
-    return {
-        "encoding": encoding,
-        "decimal": decimal,
-        "sheet": sheet,
-        "skip_bad_rows": skip_bad_rows,
-    }
+def _reader(*values: Any) -> dict[str, Any]:
+    from bregbandit.data import READER_OPTIONS
+
+    return dict(zip(READER_OPTIONS, values, strict=True))
 
 
 def _as_json(value: Any) -> str:
-    """JSON has no infinity, so an infinite value is null. `doubts` appears if there are any."""
+    """JSON has no infinity, so an infinite value is null. Empty remarks are left out."""
 
     def plain(row: dict[str, Any]) -> dict[str, Any]:
         return {
             key: None if isinstance(each, float) and not math.isfinite(each) else each
             for key, each in row.items()
-            if key != "doubts" or each
+            if key not in ("doubts", "withheld", "note") or each
         }
 
     return json.dumps(

@@ -1,24 +1,29 @@
 """A log of arms and rewards, in any of its layouts: a row an event, counts, or a column an arm."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from bregbandit.core.checks import shown, whole
-from bregbandit.core.errors import InputError
+from bregbandit.core.checks import LARGEST, flag, shown, whole
+from bregbandit.core.errors import InputError, warn
 from bregbandit.core.labels import number_arms
+from bregbandit.data.running_totals import look_like_totals, oldest_first
 from bregbandit.data.sources import read_table
 from bregbandit.data.table import Table
 from bregbandit.data.times import read_times, starts_again, time_heading
-from bregbandit.data.trials import check_successes
+from bregbandit.data.trials import check_successes, in_words, sounds_like_trials
 
-Columns = str | Sequence[str]
+Columns = str | int | Sequence[str | int]
 Numbers = NDArray[np.float64]
 MOST_EXPANDED = 10**9
 _CHUNK = 10**6
 _SAMPLE = 1000
+_CUMULATIVE = re.compile(r"(?<![a-z])(cum(ul|sum|(?![a-z]))|kumul|acumul|running.?total|so.?far)")
 
 
 class Events(NamedTuple):
@@ -31,6 +36,7 @@ class Events(NamedTuple):
     log: Table | None = None  # What they were read from.
     clocks: Sequence[str] = ()  # Its columns that may hold the time.
     places: NDArray[np.intp] | None = None  # Each entry's row in it, unless those are 0, 1, 2...
+    seem_totals: bool = False  # Whether they look like running totals, and were not read as such.
 
     def row(self, position: int) -> Any:
         """How the user finds an entry: a file's row number, or a DataFrame's index label."""
@@ -40,8 +46,8 @@ class Events(NamedTuple):
     def times(self) -> Numbers | None:
         """Each entry's time, if it is known. Only their order and their ties mean anything."""
         times = self._dated()
-        if times is None and self.places is not None:
-            return self.places.astype(float)
+        if times is None and self.places is not None and np.bincount(self.places).max() > 1:
+            return self.places.astype(float)  # A column for each arm.
         return times
 
     def seems_in_order(self) -> bool:
@@ -82,15 +88,131 @@ class Expected(NamedTuple):
     support: Any
     owner: str
     counts: Any
+    cumulative: bool = False  # Whether each row holds its arm's totals so far.
+    advice: str = ""  # For a reward that is outside the support.
 
     def read(self, log: Table, reward: str, trials: str | None, rows: Any = None) -> list[Any]:
         """The rewards, or the successes and the trials, of the chosen rows or of all."""
         if trials is None:
-            return [log.numbers(reward, self.support, self.owner, among=rows)]
+            support = self.support
+            if self.cumulative:
+                support = support._replace(low=-LARGEST, high=LARGEST, values=())
+            return [log.numbers(reward, support, self.owner, self.advice, rows)]
         sums, sizes = (log.numbers(x, self.counts, "a count", among=rows) for x in (reward, trials))
         most = sizes if self.support.bounded else np.where(sizes > 0, np.inf, 0)
         check_successes(log, sums, most, rows)
         return [sums, sizes]
+
+    def row_by_row(self, events: Events, headings: Sequence[str] = ()) -> Events:
+        """Running totals as increments, if they are said to be that; else a doubt if they seem so."""
+        name = "the table" if events.log is None else events.log.name
+        if flag("cumulative", self.cumulative):
+            return self._increments(events, name)
+        is_named = any(_CUMULATIVE.search(in_words(heading)) for heading in headings)
+        arms, _, rewards, trials = events[:4]
+        if not look_like_totals(rewards, self.support, arms, trials, events._dated, is_named):
+            return events
+        warn(
+            f"the rows of {name} look like running totals, and adding those up counts each event "
+            "many times. To read them as totals, add --cumulative (in Python, cumulative=True)"
+            + ". Rewards that are sorted or climb steadily look the same"
+            * (trials is None)
+        )
+        return events._replace(seem_totals=True)
+
+    def _increments(self, events: Events, name: str) -> Events:
+        sizes = events.rewards if events.trials is None else events.trials
+        order = oldest_first(sizes, events.arms, events._dated())
+        arms = events.arms[order]
+        totals = pd.DataFrame({"rewards": events.rewards[order], "trials": sizes[order]})
+        won, tried = (totals - totals.groupby(arms).shift(fill_value=0)).to_numpy().T.copy()
+        fits = self.support.holds(won)
+        if events.trials is not None:
+            most = tried * (1 if self.support.bounded else LARGEST)
+            fits = (won >= 0) & (won <= most)
+        for at in np.flatnonzero(~fits)[:1]:
+            fault = f"rises by {won[at]:,.15g}, which {self.support.complaint(self.owner)}"
+            if min(won[at], tried[at]) < 0:
+                fault = f"falls by {-min(won[at], tried[at]):,.15g}. Running totals never fall, "
+                fault += "and need one row for each arm and time"
+            elif events.trials is not None:
+                fault = f"rises by {won[at]:,.0f} successes in only {tried[at]:,.0f} more trials"
+            raise InputError(
+                f"{name}, row {events.row(order[at])}: the total of {events.labels[arms[at]]!r} "
+                f"{fault}"
+            )
+        return events._replace(
+            arms=arms,
+            rewards=won,
+            trials=None if events.trials is None else tried,
+            places=order if events.places is None else events.places[order],
+        )
+
+
+class LogColumns(NamedTuple):
+    """A log's columns. If there are several of rewards, each is an arm."""
+
+    rewards: list[str]
+    arm: str | None
+    trials: list[str]
+
+    @classmethod
+    def of(
+        cls, reward: Columns | None, arm: str | int | None, trials: Columns | None
+    ) -> "LogColumns":
+        rewards, tried = as_columns("reward", reward) or [""], as_columns("trials", trials)
+        if tried and len(tried) != len(rewards):
+            raise InputError(
+                f"{len(rewards)} columns of rewards need as many of trials, not {len(tried)}"
+            )
+        if len(rewards) > 1 and arm is not None:
+            raise InputError(
+                f"each column of rewards is an arm, so give no column of arms ({arm!r})"
+            )
+        return cls(rewards, None if arm is None else str(arm), tried)
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.rewards) > 1
+
+    def require_arms(self) -> None:
+        if self.arm is None and not self.is_wide:
+            raise InputError(
+                f"name the column of arms with `arm`, or list a column for each arm in place of "
+                f"{self.rewards[0]!r}"
+            )
+
+    def table(self, source: Any, reading: dict[str, Any], numbers: Sequence[str] = ()) -> Table:
+        """With further columns of `numbers`, and those that may be times or overlooked trials."""
+        numbers = [*self.rewards, *self.trials, *numbers]
+        return read_table(
+            source,
+            [numbers[0], self.arm, *numbers[1:]],
+            numbers,
+            counts=self.trials and [*self.rewards, *self.trials],
+            also=lambda x: time_heading(x) or (not self.trials and sounds_like_trials(x)),
+            allows_gaps=self.is_wide,
+            **reading,
+        )
+
+    def events(self, log: Table, expected: Expected) -> Events:
+        """In a column that is an arm, an empty cell is no event."""
+        pairs = list(zip_longest(self.rewards, self.trials))
+        if self.is_wide:
+            filled = [log.is_filled(x) | log.is_filled(tried or x) for x, tried in pairs]
+            for arm in np.flatnonzero(~np.any(filled, axis=1)):
+                raise InputError(f"{log.name}: the column {self.rewards[arm]!r} has no rewards")
+            parts = [expected.read(log, *x, rows) for x, rows in zip(pairs, filled, strict=True)]
+            order = np.argsort(np.nonzero(filled)[1], kind="stable")
+            places, arms = np.nonzero(np.transpose(filled))
+            read: list[Any] = [np.concatenate(x)[order] for x in zip(*parts, strict=True)]
+            events = Events(arms, self.rewards, *read)._replace(places=places)
+        else:
+            names = ["all"] * len(log) if self.arm is None else log.labels(self.arm)
+            events = Events(*number_arms(names), *expected.read(log, *pairs[0]))
+        numbers = [*self.rewards, *self.trials]
+        clocks = [x for x in log.headings if time_heading(x) and x not in (*numbers, self.arm)]
+        return expected.row_by_row(events._replace(log=log, clocks=clocks), numbers)
 
 
 def as_columns(name: str, columns: Columns | None) -> list[str]:
@@ -98,64 +220,3 @@ def as_columns(name: str, columns: Columns | None) -> list[str]:
     if columns is not None and not listed:
         raise InputError(f"{name} must name a column, not {shown(columns)}")
     return list(map(str, listed))
-
-
-def read_long(
-    table: Any,
-    reward: str,
-    arm: str | None,
-    trials: str | None,
-    reading: dict[str, Any],
-    also: Callable[[str], Any] = time_heading,
-) -> tuple[Table, NDArray[np.intp], list[str]]:
-    """The table, and its rows' arms."""
-    log = read_table(table, [reward, arm, trials], [reward, trials], also=also, **reading)
-    return log, *number_arms(["all"] * len(log) if arm is None else log.labels(str(arm)))
-
-
-def clocks_of(log: Table, taken: Sequence[Any]) -> list[str]:
-    return [each for each in log.headings if time_heading(each) and each not in taken]
-
-
-def read_wide(
-    table: Any, rewards: list[str], trials: list[str], expected: Expected, reading: dict[str, Any]
-) -> Events:
-    """Each column of rewards is an arm, and an empty cell is no event. Rows are in time's order."""
-    if trials and len(trials) != len(rewards):
-        raise InputError(
-            f"{len(rewards)} columns of rewards need as many of trials, not {len(trials)}"
-        )
-    columns = [*rewards, *trials]
-    log = read_table(table, columns, columns, also=time_heading, allows_gaps=True, **reading)
-    rows, parts = [], []
-    for arm, reward in enumerate(rewards):
-        tried = trials[arm] if trials else None
-        is_filled = log.is_filled(reward) | log.is_filled(tried or reward)
-        if not is_filled.any():
-            raise InputError(f"{log.name}: the column {reward!r} has no rewards")
-        rows.append(np.flatnonzero(is_filled))
-        parts.append(expected.read(log, reward, tried, is_filled))
-    order = np.argsort(np.concatenate(rows), kind="stable")
-    arms = np.repeat(np.arange(len(rewards)), list(map(len, rows)))
-    read = (np.concatenate(x)[order] for x in zip(*parts, strict=True))
-    return Events(arms[order], rewards, next(read), next(read, None))._replace(
-        log=log, clocks=clocks_of(log, columns), places=np.concatenate(rows)[order]
-    )
-
-
-def read_events(
-    table: Any,
-    reward: Columns,
-    arm: str | None,
-    trials: Columns | None,
-    expected: Expected,
-    reading: dict[str, Any],
-) -> Events:
-    """A list of `reward` columns needs no `arm`."""
-    rewards, tried = as_columns("reward", reward), as_columns("trials", trials)
-    if len(rewards) > 1 or len(tried) > 1:
-        return read_wide(table, rewards, tried, expected, reading)
-    column = tried[0] if tried else None
-    log, arms, labels = read_long(table, rewards[0], arm, column, reading)
-    events = Events(arms, labels, *expected.read(log, rewards[0], column))
-    return events._replace(log=log, clocks=clocks_of(log, [rewards[0], arm, column]))

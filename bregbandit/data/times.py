@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
 from bregbandit.data.table import Table
+from bregbandit.data.trials import in_words
 
 Times = NDArray[np.float64]
 _PERIOD = "day|week|month|period|round|tag|woche|monat|jour|semaine|d[ií]a|semana|giorno|dag"
@@ -32,8 +33,7 @@ _MOST_IRREGULAR = 5000  # Dates with no common format are parsed one by one.
 
 
 def time_heading(heading: str) -> re.Match[str] | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()
-    words = " ".join(re.findall(r"[^\W_]+", spaced))
+    words = in_words(heading)
     return None if _NOT_THE_EVENT.search(words) else _HEADING.fullmatch(words)
 
 

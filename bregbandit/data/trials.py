@@ -16,25 +16,29 @@ _WORDS = re.compile(
 )
 
 
+def in_words(heading: str) -> str:
+    """Such as "created at" for createdAt or Created_At."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+
+
 def sounds_like_trials(heading: str) -> bool:
-    return bool(_WORDS.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+    return bool(_WORDS.search(in_words(heading)))
 
 
-def find_trials(log: Table, successes: NDArray[np.float64], taken: list[str]) -> str | None:
+def find_trials(log: Table, reward: str, arm: str | None) -> str | None:
     """A heuristic: a column that is named like trials, and never has fewer than the successes."""
-    if not ((successes >= 0) & (successes == np.floor(successes))).all():
-        return None
-    for heading in (
-        heading for heading in log.headings if heading not in taken and sounds_like_trials(heading)
-    ):
-        counts = log.counts_if_any(heading)
-        if counts is not None and (counts >= successes).all() and np.median(counts) > 1:
+    for heading in filter(sounds_like_trials, log.headings):
+        if heading in (reward, arm) or (counts := log.counts_if_any(heading)) is None:
+            continue
+        won = log.counts_if_any(reward)
+        if won is not None and ((won >= 0) & (won <= counts)).all() and np.median(counts) > 1:
             return heading
     return None
 
 
-def check_overlooked(log: Table, heading: str, arms: NDArray[np.intp]) -> bool:
+def check_overlooked(log: Table, heading: str, arms: NDArray[np.intp], places: Any) -> bool:
     """Warn that this column was not used. False if the arms' rows then do not compare."""
+    arms = arms if places is None else arms[np.argsort(places)]
     means = np.bincount(arms, log.counts_if_any(heading)) / np.bincount(arms)
     is_even = bool(means.max() <= 1.001 * means.min())
     warn(

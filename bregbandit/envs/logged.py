@@ -13,6 +13,7 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, Records, constant, kernel
 from bregbandit.core.labels import number_arms
 from bregbandit.core.rng import Stream, below, streams
+from bregbandit.data.events import Events, Expected
 from bregbandit.envs.arms import StreamedArms, gaps_of
 from bregbandit.envs.base import BanditEnv, listed
 from bregbandit.envs.k_armed import KArmedBandit
@@ -103,7 +104,7 @@ class CountsBandit(KArmedBandit):
 
     Actions, observations, rewards and episode end: as in `KArmedBandit`.
     Arguments: two columns, `trials` and `successes`, and optionally the arms' `labels`. Rows
-    with one label are summed.
+    with one label are summed, unless they are `cumulative`: each its arm's totals so far.
     """
 
     kind = "counts"
@@ -115,6 +116,7 @@ class CountsBandit(KArmedBandit):
         horizon: int = 1000,
         *,
         labels: Iterable[Any] | None = None,
+        cumulative: bool = False,
         plays: int = 1,
         maximize: bool = True,
         delay: Any = 0,
@@ -133,6 +135,9 @@ class CountsBandit(KArmedBandit):
             most = whole(f"trials of arm {rows[row]!r}", tried[row], 0, 1e15)
             whole(f"successes of arm {rows[row]!r}", won[row], 0, most)
         arms, names = pd.factorize(np.array(rows, dtype=object))
+        if len(arms):
+            expected = Expected(Bernoulli().support, "bernoulli", COUNTS, cumulative)
+            arms, _, won, tried = expected.row_by_row(Events(arms, list(names), won, tried))[:4]
         self.trials = np.bincount(arms, tried)
         self.successes = np.bincount(arms, won)
         for arm in np.flatnonzero((self.trials < 1) | (self.trials > 1e15))[:1]:

@@ -46,7 +46,7 @@ class Intervals:
         self.table = pd.DataFrame(map(self._row, self._log.positions))
         self.doubts = doubts
         self.best, self.verdict = self._judge()
-        self._is_void = not self._fits() or not is_fair
+        self._is_void = events.seem_totals or not self._fits() or not is_fair
         if self._is_void:
             self.best = None
             self.verdict = "No verdict: the data failed a check that the guarantee rests on."

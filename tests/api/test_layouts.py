@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bregbandit as bb
-from bregbandit.data.events import Expected, read_events
+from bregbandit.data.events import Expected, LogColumns
 from bregbandit.families.base import COUNTS, REALS
 
 DAYS = pd.date_range("2023-12-25", periods=45)
@@ -13,7 +13,8 @@ SHUFFLE = np.random.default_rng(0).permutation(len(DAYS))
 
 
 def events_of(table, reward="x", arm="arm"):
-    return read_events(table, reward, arm, None, Expected(REALS, "a reward", COUNTS), {})
+    columns = LogColumns.of(reward, arm, None)
+    return columns.events(columns.table(table, {}), Expected(REALS, "a reward", COUNTS))
 
 
 def dated(heading, cells, tmp_path=None):

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
+import pandas as pd
 
 from bregbandit import envs
 from bregbandit.contracts.actions import Actions
@@ -23,8 +25,8 @@ from bregbandit.core.checks import (
 from bregbandit.core.errors import InputError
 from bregbandit.core.options import call_with, check_keys, format_label
 from bregbandit.core.registry import Registry
-from bregbandit.data import READER_OPTIONS, read_table
-from bregbandit.data.trials import check_successes
+from bregbandit.data import READER_OPTIONS
+from bregbandit.data.events import Columns, Expected, LogColumns
 from bregbandit.envs import (
     CountsBandit,
     KArmedBandit,
@@ -37,10 +39,12 @@ from bregbandit.experiments.external.problem import ExternalEnv, actions_of, wit
 from bregbandit.experiments.spec.limits import Shape
 from bregbandit.experiments.spec.sweeps import expand
 from bregbandit.experiments.store.provenance import table_fingerprint
+from bregbandit.families import Bernoulli
 from bregbandit.families.base import COUNTS, REALS
 from bregbandit.families.registry import as_family
 
 _BUILT_IN = [getattr(envs, name) for name in envs.__all__]
+_PLAYING = "horizon", "maximize", "delay", "batch", "plays"
 
 
 @dataclass
@@ -161,61 +165,49 @@ def _table(table: str, **options: Any) -> TableBandit:
 
 def _logged(
     table: str,
-    arm: str,
-    reward: str,
+    reward: Columns,
+    arm: str | None = None,
     family: str | None = None,
-    horizon: int = 1000,
-    maximize: bool = True,
-    delay: Any = 0,
-    batch: int = 1,
-    plays: int = 1,
-    **reader: Any,
+    cumulative: bool = False,
+    **options: Any,
 ) -> LoggedBandit:
-    check_keys(
-        "a logged problem",
-        reader,
-        (*READER_OPTIONS, "family", "horizon", "maximize", "delay", "batch", "plays"),
-    )
-    log = read_table(_path(table), [arm, reward], [reward], **reader)
-    assumed = family and as_family(family)
+    reading = _reading("a logged problem", options, "arm", "family", "cumulative")
+    columns = LogColumns.of(reward, arm, None)
+    columns.require_arms()
+    assumed = as_family(family) if family else None
     support = assumed.rewards.support if assumed else REALS
-    rewards = log.numbers(str(reward), support, family or "a reward")
-    return LoggedBandit(
-        log.labels(str(arm)),
-        rewards,
-        horizon,
-        family=assumed,
-        maximize=maximize,
-        delay=delay,
-        batch=batch,
-        plays=plays,
-    )
+    expected = Expected(support, family or "a reward", COUNTS, cumulative)
+    events = columns.events(columns.table(_path(table), reading), expected)
+    arms = np.array(events.labels, dtype=object)[events.arms]
+    return LoggedBandit(arms, events.rewards, family=assumed, **options)
 
 
 def _counts(
     table: str,
-    trials: str,
-    successes: str,
+    trials: Columns,
+    successes: Columns,
     arm: str | None = None,
-    horizon: int = 1000,
-    maximize: bool = True,
-    delay: Any = 0,
-    batch: int = 1,
-    plays: int = 1,
-    **reader: Any,
+    cumulative: bool = False,
+    **options: Any,
 ) -> CountsBandit:
-    check_keys(
-        "a counts problem",
-        reader,
-        (*READER_OPTIONS, "arm", "horizon", "maximize", "delay", "batch", "plays"),
-    )
-    counts = read_table(_path(table), [trials, successes, arm], [trials, successes], **reader)
-    tried, won = (counts.numbers(str(column), COUNTS, "a count") for column in (trials, successes))
-    check_successes(counts, won, tried)
-    labels = [f"row {row}" for row in counts.rows()] if arm is None else counts.labels(str(arm))
-    return CountsBandit(
-        tried, won, horizon, labels=labels, maximize=maximize, delay=delay, batch=batch, plays=plays
-    )
+    reading = _reading("a counts problem", options, "arm", "cumulative")
+    columns = LogColumns.of(successes, arm, trials)
+    log = columns.table(_path(table), reading)
+    expected = Expected(Bernoulli().support, "bernoulli", COUNTS, cumulative)
+    if arm is None and not columns.is_wide and not cumulative:  # Each row is an arm.
+        won, tried = expected.read(log, columns.rewards[0], columns.trials[0])
+        return CountsBandit(tried, won, labels=[f"row {row}" for row in log.rows()], **options)
+    columns.require_arms()
+    events = columns.events(log, expected)
+    arms = range(len(events.labels)) if columns.is_wide else pd.unique(events.arms)
+    tried, won = (np.bincount(events.arms, x)[arms] for x in (events.trials, events.rewards))
+    return CountsBandit(tried, won, labels=[events.labels[arm] for arm in arms], **options)
+
+
+def _reading(owner: str, options: dict[str, Any], *others: str) -> dict[str, Any]:
+    """Take out the reader's options, which leaves the environment's."""
+    check_keys(owner, options, (*READER_OPTIONS, *others, *_PLAYING))
+    return {key: options.pop(key) for key in READER_OPTIONS if key in options}
 
 
 def _path(table: Any) -> Path:

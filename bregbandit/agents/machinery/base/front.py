@@ -146,19 +146,21 @@ class Front(ArmSet[Policy]):
     def warm_start(
         self,
         table: pd.DataFrame | str | os.PathLike[str],
-        arm: str = "arm",
+        arm: str | int = "arm",
         reward: Columns = "reward",
         *,
         features: Sequence[str] | None = None,
         trials: Columns | None = None,
+        cumulative: bool = False,
         **reading: Any,
     ) -> None:
         """Learn from a log, row by row. It may also be the path of a file.
 
         As in `bb.interval`, with `trials` a row counts many events, whose successes are taken as
-        evenly spread. `reading` takes `encoding`, `decimal`, `sheet` and `skip_bad_rows`.
+        evenly spread. `reading` takes `encoding`, `decimal`, `sheet`, `header` and `skip_bad_rows`.
 
         A K-armed agent takes up to a billion events, and `reward` may list a column for each arm.
+        With `cumulative`, it reads each row as its arm's totals so far.
 
         A contextual agent takes ten million. `features` names `dim` columns of numbers, by default
         all the others. They are taken as they are, so that live contexts match them. Without
@@ -166,8 +168,10 @@ class Front(ArmSet[Policy]):
         """
         check_keys("warm_start", reading, READER_OPTIONS)
         support = self._support if trials is None else support_of_a_trial(self.declaration().family)
-        expected = Expected(support, self._assumes, COUNTS)
+        expected = Expected(support, self._assumes, COUNTS, cumulative)
         events, rows = self._read_log(table, arm, reward, features, trials, expected, reading)
+        if cumulative and rows.shape[1]:
+            raise InputError(f"{self.name} needs each event's features, so it takes no totals")
         named = as_logged(events.labels, self._slots) if self._slots else [0]
         slots = np.array([*map(self._slot, named)], dtype=np.int64)[events.arms]
         self._make_room(slots, events.trials)
@@ -225,7 +229,7 @@ class Front(ArmSet[Policy]):
     def _read_log(
         self,
         table: Any,
-        arm: str,
+        arm: Any,
         reward: Any,
         features: Sequence[str] | None,
         trials: Any,

@@ -23,7 +23,7 @@ from bregbandit.core.fields import NOT_GIVEN, OnDemand, Resolved
 from bregbandit.core.jit import Array, BoundJit, copy_of, entry, records, restore, state_of
 from bregbandit.core.memory import require_memory
 from bregbandit.core.rng import streams
-from bregbandit.data.events import Events, Expected, read_events
+from bregbandit.data.events import Events, Expected, LogColumns, as_columns
 from bregbandit.families.base import REALS, Family
 from bregbandit.families.custom import CustomFamily
 from bregbandit.families.registry import as_family
@@ -161,7 +161,9 @@ class KArmedAgent(Front[IndexPolicy]):
     ) -> tuple[Events, Array]:
         if features is not None:
             raise InputError(f"{self.name} is K-armed, so it takes no features={shown(features)}")
-        events = read_events(table, reward, arm, trials, expected, reading)
+        is_wide = len(as_columns("reward", reward)) > 1  # Then `arm` is only its default.
+        columns = LogColumns.of(reward, None if is_wide else arm, trials)
+        events = columns.events(columns.table(table, reading), expected)
         return events, np.empty((len(events.arms), 0))
 
     def _learn(self, slots: Array, rewards: Array, rows: Array | None = None) -> None:
