@@ -63,6 +63,12 @@ class Column:
                 return self.map(matching)
         return np.zeros(sum(map(len, self._batches)), dtype=bool)
 
+    def holds(self, pattern: re.Pattern[str]) -> bool:
+        """Whether it occurs in any text. Much quicker than `matches`."""
+        if all(isinstance(batch, str) for batch in self._batches):
+            return any(map(pattern.search, self._batches))
+        return any(map(pattern.search, self.texts()))
+
     def texts(self) -> Iterator[str]:
         return (cell for _, cells in self._each() for cell in cells if isinstance(cell, str))
 
@@ -76,4 +82,6 @@ class Column:
 
 
 def _unpacked(batch: Any) -> NDArray[Any]:
+    if isinstance(batch, pd.Series):
+        batch = batch.astype(object)  # NumPy would go by way of floats, and round large integers.
     return np.asarray(batch.split(_BETWEEN) if isinstance(batch, str) else batch, dtype=object)

@@ -1,17 +1,16 @@
-"""CSV and its like: which separator, and which quotes are real."""
+"""CSV and its like: its rows, and which quotes are real."""
 
+import contextlib
 import csv
 import itertools
 import re
 from collections.abc import Iterator
 
-from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError
-from bregbandit.data import grid
+from bregbandit.data import grid, separators
 from bregbandit.data.numbers import is_number
 from bregbandit.data.text import blocks_of_text, find_encoding
 
-_DELIMITERS = "|\t;,"  # One column splits alike under all; the first keeps decimal commas whole.
 _DECIMAL_COMMA = re.compile(r"[\t|\n]-?\d+,\d\d?[\t|\n]")
 _LONGEST_LINE = 10**7
 _END = "\0"  # Text never holds it, so it can mark the end.
@@ -29,36 +28,12 @@ def from_text(
         count += block.count("\n")
         grid.check_rows(count - grid.HEAD, name)
     head = [line[:100_000] for line in start.split("\n")]
-    found = {delimiter: _header(head, delimiter, request.wanted) for delimiter in _DELIMITERS}
-    delimiter = max(found, key=lambda candidate: found[candidate][:2])
-    header = found[delimiter]
-    if header.named == header.filled == 1 and decimal != "," and request.wanted:
-        _check_is_one_column(head[header.row - 1 :], request)
+    split = separators.choose(head, request, decimal)
+    delimiter = split.delimiter
     lines = _lines(blocks_of_text(content, name, encoding), name)
-    columns = grid.take(_rows(lines, delimiter, header, request), header, request, delimiter)
+    columns = grid.take(_rows(lines, split, request), split.header, request, delimiter)
     columns.is_wary |= delimiter != "," and bool(_DECIMAL_COMMA.search(start))
     return columns
-
-
-def _header(lines: list[str], delimiter: str, wanted: list[str]) -> grid.Header:
-    rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        return grid.find_header(enumerate(rows, 1), wanted)
-    except csv.Error:
-        return grid.Header()
-
-
-def _check_is_one_column(lines: list[str], request: grid.Request) -> None:
-    """Asked for "A,B", a reader that does not split at commas would take 1,0 for one number."""
-    filled = [line for line in lines[: grid.HEAD] if line.strip()] or ["-"]
-    for delimiter in filter(request.wanted[0].__contains__, _DELIMITERS):
-        header, *rows = (next(csv.reader([line], delimiter=delimiter)) for line in filled)
-        if len(header) > 1 and rows and all(len(row) == len(header) for row in rows[:-1] or rows):
-            raise InputError(
-                f"{shown(request.wanted[0])} is {len(header)} columns of {request.name}, and one "
-                "is needed. To compare arms, give each event a row, with its arm in one column and "
-                "its reward in another. If the commas are decimal marks, say so with --decimal"
-            )
 
 
 def _lines(blocks: Iterator[str], name: str) -> Iterator[str]:
@@ -72,9 +47,10 @@ def _lines(blocks: Iterator[str], name: str) -> Iterator[str]:
 
 
 def _rows(
-    lines: Iterator[str], delimiter: str, header: grid.Header, request: grid.Request
+    lines: Iterator[str], split: separators.Split, request: grid.Request
 ) -> Iterator[grid.Row]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    delimiter, header = split.delimiter, split.header
+    reader = separators.records(lines, delimiter)
     wanted: list[int] = []
     line = 0  # The last one read.
     try:
@@ -84,7 +60,10 @@ def _rows(
                     raise csv.Error
                 return
             if number == header.row:
-                wanted = request.needed(request.locate(row)) if header.named else []
+                row = split.headings or row
+                with contextlib.suppress(InputError):  # `grid.take` says it better.
+                    names = range(len(row)) if request.has_header is False else row
+                    wanted = request.needed(request.locate(names)) if header.named else []
             if reader.line_num > line + 1 and _holds_rows(row, delimiter, wanted):
                 raise InputError(
                     f"{request.name}, line {line + 1}: a quote opens here and closes on line "

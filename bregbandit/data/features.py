@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bregbandit.core.checks import shown, whole
+from bregbandit.core.checks import flag, shown, whole
 from bregbandit.core.errors import InputError, warn
 from bregbandit.core.labels import number_arms
 from bregbandit.core.memory import require_memory
@@ -18,12 +18,13 @@ Matrix = NDArray[np.float64]
 MOST_CATEGORIES = 1000
 MOST_FEATURES = 5000
 _MEASURED = re.compile(r"\W{0,3}\d[\d\W]*+\D{0,8}")
+_SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")  # As pandas names them.
 _HOW_TO_CHOOSE = "To leave a column out, list the others under `features`"
 
 
 def column_names(name: str, columns: Any) -> list[str]:
     """One name or several."""
-    if isinstance(columns, (str, int)):
+    if isinstance(columns, (str, int, np.integer)):
         return [str(columns)]
     if not isinstance(columns, Iterable) or not (names := list(map(str, columns))):
         raise InputError(f"{name} must name one column or more, not {shown(columns)}")
@@ -59,6 +60,7 @@ def read_encoded(
     features: Any,
     categorical: Any,
     support: Any,
+    scale: bool = True,
     **reading: Any,
 ) -> tuple[Table, Matrix, list[str]]:
     """A table with these columns of labels and numbers, its encoded features, and their names.
@@ -66,6 +68,8 @@ def read_encoded(
     Without `features`, every other column is one. The first feature is an intercept. Numbers are
     scaled to mean 0 and deviation 1, unless they are all 0 or 1. Text, and the columns listed as
     `categorical`, get a feature for each value. A column that never varies is dropped.
+
+    Without `scale`, numbers are exactly as given, no column is dropped, and there is no intercept.
     """
     named = [] if features is None else column_names("features", features)
     is_none = categorical is None or not np.size(categorical)
@@ -88,20 +92,21 @@ def read_encoded(
     count = 1 + len(numeric) + sum(len(values) for _, values in levels.values())
     whole(f"the number of encoded features of {table.name}", count, 1, MOST_FEATURES)
     require_memory(32 * count * len(table), f"{len(table):,} rows of {count:,} features")
-    names = ["intercept"]
-    parts: list[Any] = [np.ones(len(table))]
+    names = ["intercept"] * flag("scale", scale)
+    parts: list[Any] = [np.ones(len(table))] * len(names)
     for column in columns:
         if column in numeric:
             values = table.numbers(column, support, "a feature")
-            found = {column: _scaled(values)} if np.ptp(values) else {}
+            found = {column: values}
+            if scale:
+                found = {column: _scaled(values)} if np.ptp(values) else {}
         else:
             codes, kinds = levels[column]
-            found = {
-                f"{column}={kind}": codes == at for at, kind in enumerate(kinds) if len(kinds) > 1
-            }
+            kept = kinds if len(kinds) > 1 or not scale else []
+            found = {f"{column}={kind}": codes == at for at, kind in enumerate(kept)}
         names += found
         parts += found.values()
-    return table, np.column_stack(parts), names
+    return table, np.column_stack(parts).astype(float, copy=False), names
 
 
 def _read(
@@ -109,7 +114,8 @@ def _read(
 ) -> tuple[Table, list[str]]:
     """The table, and its columns of features."""
     table = read_table(source, [*others, *named], takes_all=takes_all, **reading)
-    columns = [column for column in table.headings if column not in others]
+    unwanted = {*others, *filter(_SAVED_INDEX.fullmatch, set(table.headings) - set(named))}
+    columns = [column for column in table.headings if column not in unwanted]
     if not columns:
         raise InputError(f"{table.name} has no column of features beside {shown(others)}")
     return table, columns
@@ -146,7 +152,8 @@ def _levels(table: Table, column: str, is_forced: bool) -> tuple[NDArray[np.intp
 
 def _doubt_row_numbers(table: Table, columns: list[str], support: Any) -> None:
     for column in columns if len(table) > 10 else ():
-        if (np.diff(table.numbers(column, support, "a feature")) == 1).all():
+        steps = np.diff(np.sort(table.numbers(column, support, "a feature")))
+        if (steps == 1).all() or (column in ("index", "level_0") and (steps >= 1).all()):
             warn(
                 f"{table.name}: column {column!r} only counts the rows, but was used as a "
                 f"feature. {_HOW_TO_CHOOSE}"

@@ -3,6 +3,7 @@
 import array
 import itertools
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,11 +13,17 @@ import numpy as np
 from bregbandit.core.checks import shown, unknown
 from bregbandit.core.errors import InputError, MissingColumnError, warn
 from bregbandit.data.column import BATCH, Column, Flaw
+from bregbandit.data.first_row import likeness
 from bregbandit.data.numbers import is_number
 
 MAX_ROWS = 10**7
 HEAD = 100  # The header must be within this many rows that are not empty.
 HOW_TO_SKIP = "To skip and count such rows, add --skip-bad-rows (in Python, skip_bad_rows=True)"
+_IF_NO_HEADER = (
+    "If there is no header, add --no-header (in Python, header=False) and give columns by number, "
+    "from 0"
+)
+_IF_HEADER = "add --header (in Python, header=True)"
 Row = tuple[int, Sequence[Any]]  # Its number, as a spreadsheet shows it, and its cells.
 
 
@@ -26,9 +33,13 @@ class Request(NamedTuple):
     skip_bad_rows: bool = False
     also: Callable[[str], Any] | None = None  # Picks more columns by heading, if there are any.
     takes_all: bool = False  # Whether every other column with a heading is wanted too.
+    has_header: bool | None = None  # None if the user has not said.
 
     def column(self, heading: str, series: Any = None) -> Column:
         return Column(f"{self.name}, column {heading!r}", series)
+
+    def asks_for(self, heading: str) -> bool:
+        return _key(heading) in map(_key, self.wanted) or bool(self.also and self.also(heading))
 
     def locate(self, header: Sequence[Any]) -> dict[str, int]:
         """The position of each column to take: the wanted ones, then those that `also` picks."""
@@ -56,6 +67,7 @@ class Columns:
     delimiter: str = ""
     is_wary: bool = False  # Whether its writer may have put points between thousands.
     skipped: dict[str, Sequence[Any]] = field(default_factory=dict)  # Rows, by the reason.
+    sample: Sequence[Any] = ()  # The cells of its first rows, in every column.
 
 
 class Header(NamedTuple):
@@ -103,10 +115,28 @@ def _as_header(row: Row, wanted: list[str]) -> Header:
     return Header(len(set(map(_key, wanted)).intersection(keys)), len(keys), row[0])
 
 
-def find_header(rows: Iterable[Row], wanted: list[str]) -> Header:
-    """The first row that names most of the wanted columns and, of those, is fullest."""
-    head = itertools.islice((row for row in rows if not is_blank(row[1])), HEAD)
-    return max((_as_header(row, wanted) for row in head), key=lambda h: h[:2], default=Header())
+def first_rows(rows: Iterable[Row]) -> list[Row]:
+    return list(itertools.islice((row for row in rows if not is_blank(row[1])), HEAD))
+
+
+def usual_width(rows: Sequence[Sequence[Any]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+
+
+def find_header(rows: Iterable[Row], request: Request) -> Header:
+    """The first row that names most of the wanted columns and, of those, is fullest.
+
+    If there is to be none, it is the first row of data, which may stand below a title.
+    """
+    head = first_rows(rows)
+    found = [_as_header(row, request.wanted) for row in head]
+    if request.has_header is False and head:
+        is_wide = np.median([each.filled for each in found]) > 1
+        for (number, cells), each in zip(head, found, strict=True):
+            is_title = each.filled == 1 and not any(map(is_number, cells))
+            if not (is_wide and (is_title or str(cells[0]).split()[:1] == ["#"])):
+                return Header(max(len(request.wanted), 1), each.filled, number)
+    return max(found, key=lambda header: header[:2], default=Header())
 
 
 def take(
@@ -121,11 +151,28 @@ def take(
         above += [] if is_blank(headings) else [(number, headings)]
     else:
         raise InputError(f"{name} is empty")
-    if not (header.named or request.wanted):
+    head = [(header.row, headings), *itertools.islice(rows, HEAD)]
+    below = [cells for _, cells in head[1:] if not is_blank(cells)]
+    is_bare = request.has_header is False or not (
+        header.named or request.wanted or request.has_header
+    )
+    rows = itertools.chain(head if is_bare else head[1:], rows)
+    if request.has_header is False:
+        headings = _numbered(headings, below, above, request, delimiter)
+    elif is_bare:
         _check_is_data(headings, above, name)
-        rows = itertools.chain([(header.row, headings)], rows)
         headings = [f"column {at}" * bool(_key(cell)) for at, cell in enumerate(headings, 1)]
-    positions = request.locate(headings)
+    is_top = not above or _as_header(above[-1], []).filled < header.filled
+    is_doubted = not (is_bare or request.has_header) and likeness(headings, below, is_top) > 0
+    try:
+        positions = request.locate(headings)
+    except InputError as error:
+        raise type(error)(f"{error}{f'. {_IF_NO_HEADER}' * is_doubted}") from None
+    if is_doubted:
+        warn(
+            f"{name}: row {header.row} was taken for the header, but it looks like data. "
+            f"{_IF_NO_HEADER}. If it is the header, {_IF_HEADER}"
+        )
     wanted = request.needed(positions)
     _check_above(above, header, wanted, request)
 
@@ -148,8 +195,31 @@ def take(
             columns[position].extend(batch, is_text=bool(delimiter))
     shape.report(np.asarray(numbers), hides)
     named = {heading: columns[position] for heading, position in positions.items()}
-    skipped: dict[str, Sequence[Any]] = {"wider than the header": shape.too_wide}
-    return Columns(named, np.asarray(numbers), captions, delimiter, delimiter in ("", ";"), skipped)
+    why = "with too many or too few cells" if " " in delimiter else "wider than the header"
+    is_wary = delimiter in ("", ";")
+    sample = [cell for row in [head[0][1]] * is_bare + below for cell in row]
+    return Columns(
+        named, np.asarray(numbers), captions, delimiter, is_wary, {why: shape.unfit}, sample
+    )
+
+
+def _numbered(
+    first: Sequence[Any], below: list[Any], above: list[Row], request: Request, delimiter: str
+) -> list[str]:
+    """Headings for a table that has none. A sheet's column 0 is the first that it uses."""
+    if above:
+        warn(f"{request.name}: left out {some_rows([row[0] for row in above])} as a title")
+    if likeness(first, below) < 0:
+        warn(
+            f"{request.name}: its first row, {shown(list(first))}, looks like a header, but was "
+            "read as data. If it is one, leave out --no-header (in Python, header=False)"
+        )
+    rows = [first, *below]
+    used = {at for row in rows for at, cell in enumerate(row) if str(cell).strip()}
+    if not delimiter:
+        return [""] * min(used) + [str(at) for at in range(max(used) - min(used) + 1)]
+    numbers = map(str, range(usual_width(rows)))
+    return [name * (at <= max(used) or name in request.wanted) for at, name in enumerate(numbers)]
 
 
 def _check_is_data(first: Sequence[Any], above: list[Row], name: str) -> None:
@@ -161,7 +231,8 @@ def _check_is_data(first: Sequence[Any], above: list[Row], name: str) -> None:
     ]
     if above or cells == [str(number) for number in range(len(cells))]:
         raise InputError(
-            f"{name}: its first row could be a header or data. Give its columns names in words"
+            f"{name}: its first row could be a header or data. If it is the header, "
+            f"{_IF_HEADER}. {_IF_NO_HEADER}"
         )
 
 
@@ -203,9 +274,7 @@ class _Shape:
         self._request = request
         self._delimiter = delimiter
         self._last_may_be_empty = False
-        self._empty, self._short, self._spilled, self.too_wide = (
-            array.array("q") for _ in range(4)
-        )
+        self._empty, self._short, self._spilled, self.unfit = (array.array("q") for _ in range(4))
 
     def sound(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows to use, each at least as wide as the header."""
@@ -216,7 +285,7 @@ class _Shape:
                 yield numbered
             elif is_blank(row) and not self._has_flaw(row):
                 self._empty.append(number)
-            elif len(row) < width:
+            elif len(row) < width and " " not in self._delimiter:
                 self._short.append(number)
                 yield number, [*row, *[""] * (width - len(row))]
             elif not self._delimiter or self._fits(number, row):
@@ -230,17 +299,24 @@ class _Shape:
     def _fits(self, number: int, row: Sequence[str]) -> bool:
         """Under an empty heading, words are a note. Digits may be the rest of a number."""
         spilled = [cell for cell in row[self._width :] if cell.strip()[:1].isdigit()]
-        if is_blank(row[self._cells :]) and not (spilled and self._delimiter == ","):
+        is_short = len(row) < self._width  # Between spaces, nothing shows which cell is missing.
+        if is_blank(row[self._cells :]) and not (is_short or (spilled and self._delimiter == ",")):
             self._spilled.extend([number] * bool(spilled))
             return True
         if not self._request.skip_bad_rows:
             count = 1 + max(position for position, cell in enumerate(row) if cell.strip())
+            if is_short or self._request.has_header is False:
+                raise InputError(
+                    f"{self._request.name}, row {number}: {count} cells, where other rows have "
+                    f"{self._width}. Quote a value that holds the separator, and write NA for one "
+                    f"that is missing. {HOW_TO_SKIP}"
+                )
             raise InputError(
                 f"{self._request.name}, row {number}: {count} cells under {self._width} headings, "
                 f"so the row is wider than the header. If {shown(row[count - 1])} is part of a "
                 f"value, quote that; if not, give it a heading. {HOW_TO_SKIP}"
             )
-        self.too_wide.append(number)
+        self.unfit.append(number)
         return False
 
     def report(self, used: Any, hides: str) -> None:
@@ -248,8 +324,8 @@ class _Shape:
         empty = np.asarray(self._empty)
         if hides and len(empty):
             warn(f"{name}: skipped {some_rows(empty)} as empty, but there may be {hides}")
-        elif self._is_lone and len(used) and used[-1] - used[0] >= len(used) + len(self.too_wide):
-            count = used[-1] - used[0] + 1 - len(used) - len(self.too_wide)
+        elif self._is_lone and len(used) and used[-1] - used[0] >= len(used) + len(self.unfit):
+            count = used[-1] - used[0] + 1 - len(used) - len(self.unfit)
             first = used[np.argmax(np.diff(used) > 1)] + 1
             warn(
                 f"{name}: empty rows were skipped, {count:,} in all, first row {first}; they may "

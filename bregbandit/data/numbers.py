@@ -3,14 +3,12 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bregbandit.core.errors import InputError, warn
 from bregbandit.data.units import split_unit
 
 _WORDS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "vrai", "verdadero", "ja", "oui"), 1.0)
@@ -20,8 +18,7 @@ _ONLY_PLAIN = {mark: re.compile(rf"[-+0-9eE\0{mark}]*") for mark in ".,"}
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
-_MARK_NAMES = {".": "point", ",": "comma"}
-_ENOUGH_VOTES = 10_000
+_POINT_MONEY = re.compile(r"[\s(+-]*+(US)?[$\u00a3\u00a5\u20b9]")
 
 
 def parse_numbers(cells: list[Any], mark: str) -> NDArray[np.float64]:
@@ -79,39 +76,8 @@ def _parse(text: str, mark: str) -> float:
     return float(plain)
 
 
-def decimal_mark(
-    texts: Callable[[], Iterator[str]], delimiter: str, is_wary: bool, where: str
-) -> str:
-    """Decided for a whole column, by those of its `texts` that can be read in only one way.
-
-    Unless `is_wary`, 1.234 is no riddle: a point is a decimal mark where nothing suggests a comma.
-    """
-    has_comma = any("," in text for text in texts())
-    is_wary = is_wary or "\u20ac" in next(texts(), "")  # 1.200 euros are seldom just over one.
-    if not (has_comma or is_wary):
-        return "."
-    votes = {".": 0, ",": 0}
-    doubtful: dict[str, str] = {}
-    for text in (_tidy(text) for text in texts() if "." in text or "," in text):
-        readings = [mark for mark in votes if not math.isnan(_parse(text, mark))]
-        if len(readings) == 1:
-            votes[readings[0]] += 1
-            if votes[readings[0]] == _ENOUGH_VOTES:
-                break
-        elif readings:
-            doubtful.setdefault("," if "," in text else ".", text)
-    if any(votes.values()) or not doubtful:
-        return "," if votes[","] > votes["."] else "."
-    mark = "," if "," in doubtful else "."
-    way_on = "give the decimal mark, ',' or '.', with --decimal (in Python, decimal=)"
-    if delimiter != ";" and mark == ",":
-        raise InputError(
-            f"{where}: {doubtful[mark]!r} could have a decimal comma or a thousands separator: "
-            f"{way_on}"
-        )
-    if is_wary:
-        warn(
-            f"{where}: the {_MARK_NAMES[mark]} in {doubtful[mark]!r} was read as a decimal mark, "
-            f"not thousands. To be sure, {way_on}"
-        )
-    return mark
+def readings(text: str) -> str:
+    """The decimal marks under which it is a number. Nobody writes $1,234 for just over a dollar."""
+    tidy = _tidy(text)
+    marks = "".join(mark for mark in ".," if not math.isnan(_parse(tidy, mark)))
+    return "." if marks == ".," and "," in tidy and _POINT_MONEY.match(text) else marks

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bregbandit.core.checks import flag, one_of
+from bregbandit.core.checks import flag, one_of, shown
 from bregbandit.core.errors import InputError
 from bregbandit.core.memory import require_memory
 from bregbandit.data import grid
@@ -16,18 +16,20 @@ from bregbandit.data.table import Table
 from bregbandit.data.text import read_bytes
 from bregbandit.data.workbooks import from_workbook
 
-READER_OPTIONS = ("encoding", "decimal", "sheet", "skip_bad_rows")
+READER_OPTIONS = ("encoding", "decimal", "sheet", "skip_bad_rows", "header")
 
 
 def read_table(
     source: "pd.DataFrame | str | os.PathLike[str]",
-    columns: Sequence[str | None],
-    numeric: Sequence[str | None] = (),
+    columns: Sequence[str | int | None],
+    numeric: Sequence[str | int | None] = (),
     *,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     skip_bad_rows: bool = False,
+    header: bool | None = None,
+    counts: Sequence[str | int | None] = (),
     also: Callable[[str], Any] | None = None,
     takes_all: bool = False,
     allows_gaps: bool = False,
@@ -36,7 +38,11 @@ def read_table(
 
     Given which of them are `numeric`, it also screens the rows: see `Table.screen`. `also` picks
     further columns by their headings, for a look, and `takes_all` every one that has a heading.
-    With `allows_gaps`, an empty cell among the numbers is no fault.
+    With `allows_gaps`, an empty cell among the numbers is no fault. `counts` lists the columns
+    that can only be whole numbers, which settles what 12,480 means.
+
+    By default the header is looked for, and doubted if it looks like data. `header=True` vouches
+    for it. With `header=False` there is none, and the columns are numbered from 0.
     """
     wanted = [str(column) for column in columns if column is not None]
     if len(set(wanted)) < len(wanted):
@@ -44,8 +50,9 @@ def read_table(
     if not (wanted or takes_all) or not all(map(str.strip, wanted)):
         raise InputError(f"each column needs a name, and these are {list(columns)}")
     decimal = decimal and one_of("decimal mark", decimal, ".,")
+    header = None if header is None else flag("header", header)
     request = grid.Request(
-        _name(source), wanted, flag("skip_bad_rows", skip_bad_rows), also, takes_all
+        _name(source), wanted, flag("skip_bad_rows", skip_bad_rows), also, takes_all, header
     )
     if isinstance(source, pd.DataFrame):
         found = _from_frame(source, request)
@@ -53,7 +60,9 @@ def read_table(
         found = _from_bytes(read_bytes(source), request, encoding, decimal, sheet)
     if not (len(found.rows) and found.cells):
         raise InputError(f"{request.name} has no rows of data")
-    table = Table(request.name, found, decimal)
+    table = Table(
+        request.name, found, decimal, [str(column) for column in counts if column is not None]
+    )
     if numeric:
         numbers = [str(column) for column in numeric if column is not None]
         labels = [column for column in wanted if column not in numbers]
@@ -87,9 +96,19 @@ def _from_bytes(
     return from_text(content, request, encoding, decimal)
 
 
+def _locate(names: list[Any], request: grid.Request) -> dict[str, int]:
+    """In a table whose names are not a row of it."""
+    if request.has_header is False and not all(str(name).isdigit() for name in names if name):
+        raise InputError(
+            f"{request.name} has names for its columns, {shown(names)}: use those, and leave out "
+            "--no-header (in Python, header=False), which is for text and workbooks"
+        )
+    return request.locate(names)
+
+
 def _from_frame(frame: pd.DataFrame, request: grid.Request) -> grid.Columns:
     grid.check_rows(len(frame), request.name)
-    positions = request.locate(list(frame.columns))
+    positions = _locate(list(frame.columns), request)
     if len(frame.columns) > 1:  # In a lone column, an empty row is a missing value.
         frame = frame.dropna(how="all")
     return _columns(frame, positions, frame.index, request)
@@ -103,7 +122,11 @@ def _from_parquet(content: bytes, request: grid.Request) -> grid.Columns:
         file = parquet.ParquetFile(io.BytesIO(content))
         grid.check_rows(file.metadata.num_rows, request.name)
         schema = file.schema_arrow
-        headings = {key: schema.names[at] for key, at in request.locate(schema.names).items()}
+        # pandas stores its index as columns, which are data only to those who ask for them.
+        index = (schema.pandas_metadata or {}).get("index_columns", [])
+        unasked = [name for name in index if isinstance(name, str) and not request.asks_for(name)]
+        names = ["" if name in unasked else name for name in schema.names]
+        headings = {key: names[at] for key, at in _locate(names, request).items()}
         chosen = list(dict.fromkeys([schema.names[0], *headings.values()]))
         if pyarrow.types.is_nested(schema.types[0]) and chosen[0] not in headings.values():
             del chosen[0]
@@ -114,10 +137,19 @@ def _from_parquet(content: bytes, request: grid.Request) -> grid.Columns:
         # As dictionaries, so that a long label is not held once for each row.
         flat = [name for name in chosen if name in file.schema.names]
         file = parquet.ParquetFile(io.BytesIO(content), read_dictionary=flat)
-        frame = file.read(columns=chosen, use_threads=False).to_pandas(ignore_metadata=True)
+        exact = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.uint64(): pd.UInt64Dtype()}
+        stored = file.read(columns=chosen, use_threads=False).replace_schema_metadata()
+        frame = stored.to_pandas(types_mapper=exact.get)  # Else a null makes floats of them.
     except InputError:
         raise
-    except (pyarrow.ArrowException, OSError, ValueError, LookupError) as error:
+    except (
+        pyarrow.ArrowException,
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+    ) as error:
         raise InputError(f"{request.name} is not a readable Parquet file: {error}") from None
     positions = {key: list(frame.columns).index(heading) for key, heading in headings.items()}
     return _columns(frame, positions, range(1, len(frame) + 1), request)

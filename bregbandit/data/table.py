@@ -10,23 +10,27 @@ from numpy.typing import NDArray
 
 from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError, warn
-from bregbandit.data import grid, totals
+from bregbandit.data import decimal_mark, grid, totals
 from bregbandit.data.column import Flaw
-from bregbandit.data.numbers import decimal_mark, is_word, parse_numbers
+from bregbandit.data.numbers import is_word, parse_numbers
 from bregbandit.data.totals import Mask
 from bregbandit.data.units import check_units
 
+_EXPONENT = re.compile(r"\d[.,]\d{4,}[eE]\+1\d")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 
 
 class Table:
-    def __init__(self, name: str, columns: grid.Columns, decimal: str | None):
+    def __init__(self, name: str, columns: grid.Columns, decimal: str | None, counts: list[str]):
         self.name = name
         self._columns = columns
         self._decimal = decimal
+        self._counts = counts
         self._used = np.ones(len(columns.rows), dtype=bool)
         self._labels: dict[str, NDArray[Any]] = {}
+        self._rounded: dict[str, Any] = {}
         self._numbers: dict[str, NDArray[np.float64]] = {}
+        self._votes: dict[str, decimal_mark.Vote] = {}  # Of columns that are not settled yet.
         self._is_screened = False
 
     def __len__(self) -> int:
@@ -75,6 +79,11 @@ class Table:
                 break
         for label in filter(_SPREADSHEET_ERROR.fullmatch, by_case.values()):
             warn(f"{self.name}: {label!r} counts as {one}, but looks like a spreadsheet's error")
+        if column in self._rounded:
+            warn(
+                f"{self.name}: {self._rounded[column]!r} in column {column!r} has lost its last "
+                f"digits, so different {several} may count as one. Store them as text"
+            )
         return labels
 
     def numbers(
@@ -84,7 +93,7 @@ class Table:
 
         `among` picks some of the rows that are used.
         """
-        values = self._as_numbers(column)
+        values = self._settled(column, support)
         chosen = self._used.copy()
         chosen[self._used] = True if among is None else among
         self._refuse_first(column, np.isnan(values) & chosen)
@@ -147,6 +156,9 @@ class Table:
         """A caption and the arithmetic must agree. One without the other is only a doubt."""
         captions = [*self._columns.captions, *map(self._columns.cells.__getitem__, labels)]
         values = [self._as_numbers(column) for column in numbers]
+        for column in filter(self._votes.__contains__, numbers):
+            if (found := self._votes[column]).riddle:
+                values.append(self._parsed(column, ".,".replace(found.mark, "")))
         nowhere = ~self._used
         found = (each.matches(totals.ANY_WORD, totals.STEMS) for each in captions)
         captioned = np.any([nowhere, *found], axis=0)
@@ -167,6 +179,8 @@ class Table:
 
     def _as_labels(self, column: str) -> NDArray[Any]:
         def as_labels(cells: list[Any]) -> NDArray[Any]:
+            for cell in filter(_is_rounded, cells):
+                self._rounded.setdefault(column, cell)
             return np.array([known.setdefault(x, x) for x in map(_as_label, cells)], dtype=object)
 
         known: dict[str, str] = {}  # So that equal labels are one string.
@@ -174,16 +188,31 @@ class Table:
             self._labels[column] = self._columns.cells[column].map(as_labels)
         return self._labels[column]
 
+    def _settled(self, column: str, support: Any) -> NDArray[np.float64]:
+        self._as_numbers(column)
+        cells, is_count = self._columns.cells[column], column in self._counts
+        found = self._votes.get(column)
+        if found and not found.riddle and found.mark == "." and (is_count or support.integer):
+            found = decimal_mark.first_reading(cells, is_wary=True)
+        if found and found.riddle:
+            labels = {label for each in self._labels.values() for label in each[: 2 * grid.HEAD]}
+            texts = (cell.strip() for cell in self._columns.sample if isinstance(cell, str))
+            beside = [text for text in texts if text not in labels]
+            mark = decimal_mark.settle(cells, found, self._columns, beside, support, is_count)
+            self._numbers[column] = self._parsed(column, mark)
+            del self._votes[column]
+        return self._numbers[column]
+
     def _as_numbers(self, column: str) -> NDArray[np.float64]:
+        """Enough to tell which cells are numbers. What 1,234 means waits for `_settled`."""
         if column in self._numbers:
             return self._numbers[column]
         cells = self._columns.cells[column]
         is_text = cells.numbers is None
         mark = self._decimal or "."
         if is_text and not self._decimal:
-            mark = decimal_mark(
-                cells.texts, self._columns.delimiter, self._columns.is_wary, cells.where
-            )
+            self._votes[column] = decimal_mark.first_reading(cells, self._columns.is_wary)
+            mark = self._votes[column].mark
         values = self._numbers[column] = self._parsed(column, mark)
         if is_text:
             check_units(cells, values)
@@ -222,8 +251,17 @@ class Table:
             what = "the value is missing"
         others = f" ({count:,} rows have such a fault)" if count > 1 else ""
         advice = grid.HOW_TO_SKIP if self._is_screened and not problem else advice
+        if not problem and str(cell).strip() == "-":
+            advice = "If a dash means zero, write 0 in its place. " + advice
         where = f"{self.name}, row {self._row(position)}, column {column!r}"
         raise InputError(f"{where}: {what}{others}{advice and '. '}{advice}")
+
+
+def _is_rounded(cell: Any) -> bool:
+    """Whether a long identifier has passed through a float."""
+    if isinstance(cell, str):
+        return bool(_EXPONENT.fullmatch(cell))
+    return isinstance(cell, float) and 2**53 <= abs(cell) < 2**64
 
 
 def _as_label(cell: Any) -> str:

@@ -14,12 +14,18 @@ _CURRENCY = f"(?:[a-z]{{0,2}}[{_SIGNS}]|{'|'.join(_CODES)})"
 _DIGITS = r"[\d.,]++(?:e[-+]?\d++)?"
 _BEFORE = re.compile(rf"([-+]?)\s*+({_CURRENCY})\s*+([-+]?{_DIGITS})")
 _AFTER = re.compile(rf"([-+]?{_DIGITS})\s*+({_CURRENCY}|%)")
+_DASH = "[-\u2013\u2014]"
+_ZERO = re.compile(rf"({_CURRENCY})\s*+{_DASH}|{_DASH}\s*+({_CURRENCY})")  # In Excel's accounts.
+_SIGN_OUTSIDE = re.compile(rf"^({_CURRENCY})\s*+\(")
 _STEMS = (*_SIGNS, *_CODES, "%")
 _ANY = re.compile(rf"(?is).*(?:{_CURRENCY}|%).*")
 
 
 def split_unit(text: str) -> tuple[str, str]:
     """Lower-case text as a number and its unit, if any. Brackets make an amount negative."""
+    if match := _ZERO.fullmatch(text):
+        return "0", match[1] or match[2]
+    text = _SIGN_OUTSIDE.sub(r"(\1", text)
     is_owed = text.startswith("(") and text.endswith(")")
     inner = text[1:-1].strip() if is_owed else text
     if match := _BEFORE.fullmatch(inner):

@@ -37,7 +37,7 @@ def from_workbook(content: bytes, request: grid.Request, sheet: str | None) -> g
         if sheet is not None and sheet not in book.titles:
             raise unknown(f"sheet of {name}:", sheet, book.titles)
         titles = book.titles if sheet is None else [sheet]
-        found = {title: grid.find_header(book.rows(title), request.wanted) for title in titles}
+        found = {title: grid.find_header(book.rows(title), request) for title in titles}
         complete = [title for title in found if found[title].named >= max(len(request.wanted), 1)]
         if len(complete) > 1:
             raise InputError(f"sheets {complete} of {name} all have these columns: name the sheet")

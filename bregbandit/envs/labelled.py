@@ -33,6 +33,7 @@ _KEYS = (
     "features",
     "categorical",
     "encode",
+    "scale",
     "maximize",
     "delay",
     "batch",
@@ -76,8 +77,10 @@ class LabelledBandit(ContextualBandit):
     Arguments: a file or a DataFrame, with the name of its column of classes as `label`; or X and y.
     `features` lists the columns to use, by default all the others. They get an intercept, numbers
     are scaled to mean 0 and deviation 1 (unless all 0 or 1), and text and the columns listed as
-    `categorical` get a feature for each value: see `feature_names`. With `encode=False`, X is taken
-    as it is. `reading` takes `encoding`, `decimal`, `sheet` and `skip_bad_rows`.
+    `categorical` get a feature for each value: see `feature_names`. With `scale=False`, numbers
+    are kept exactly, with no intercept. With `encode=False`, X is taken as it is. `reading` takes
+    `encoding`, `decimal`, `sheet`, `skip_bad_rows` and `header`. With `header=False`, columns are
+    numbered from 0.
     """
 
     kind = "labelled"
@@ -85,12 +88,13 @@ class LabelledBandit(ContextualBandit):
     def __init__(
         self,
         table: pd.DataFrame | ArrayLike | str | os.PathLike[str],
-        label: str | ArrayLike,
+        label: str | int | ArrayLike,
         horizon: int = 1000,
         *,
-        features: Sequence[str] | None = None,
-        categorical: Sequence[str] | None = None,
+        features: Sequence[str | int] | None = None,
+        categorical: Sequence[str | int] | None = None,
         encode: bool = True,
+        scale: bool = True,
         maximize: bool = True,
         delay: Any = 0,
         batch: int = 1,
@@ -99,11 +103,11 @@ class LabelledBandit(ContextualBandit):
     ):
         check_keys("a labelled problem", reading, (*_KEYS, *READER_OPTIONS))
         self.family = Bernoulli()
-        is_named = isinstance(label, (str, int))
+        is_named = isinstance(label, (str, int, np.integer))
         if flag("encode", encode):
             source, column = (table, str(label)) if is_named else _joined(table, label)
             found, self.contexts, self.feature_names = read_encoded(
-                source, [column], [], features, categorical, FEATURES, **reading
+                source, [column], [], features, categorical, FEATURES, scale, **reading
             )
             names = found.labels(column)
         elif is_named or features is not None or categorical is not None:

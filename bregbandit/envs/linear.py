@@ -63,9 +63,9 @@ class LinearBandit(ContextualBandit):
       theta, so d = K times the context's length.
 
     A matrix may be the path of a table. Its columns, or those listed as `features`, are taken as
-    they are, and `reading` takes `encoding`, `decimal`, `sheet` and `skip_bad_rows`. `theta` is
-    given, or drawn at each reset on the sphere of radius `theta_norm`. A function runs on the
-    interpreted loop.
+    they are, and `reading` takes `encoding`, `decimal`, `sheet`, `skip_bad_rows` and `header`.
+    `theta` is given, or drawn at each reset on the sphere of radius `theta_norm`. A function runs
+    on the interpreted loop.
     """
 
     kind = "linear"
@@ -82,7 +82,7 @@ class LinearBandit(ContextualBandit):
         theta_norm: float = 1.0,
         sigma: ArrayLike | None = None,
         family: Family | str | None = None,
-        features: Sequence[str] | None = None,
+        features: Sequence[str | int] | None = None,
         maximize: bool = True,
         delay: Any = 0,
         batch: int = 1,

@@ -81,7 +81,7 @@ class TableBandit(BanditEnv):
     DataFrame or a file, whose headings are the default `labels`. `columns` lists those that are
     arms: by default all but round numbers and dates. The `family` is what agents are told: by
     default `Bernoulli` for zeros and ones, and else `Bounded`, on [0, 1] if that holds the rewards
-    or on their range. `reading` takes `encoding`, `decimal`, `sheet` and `skip_bad_rows`.
+    or on their range. `reading` takes `encoding`, `decimal`, `sheet`, `skip_bad_rows` and `header`.
     """
 
     kind = "table"
@@ -94,7 +94,7 @@ class TableBandit(BanditEnv):
         *,
         family: Family | str | None = None,
         labels: Iterable[Any] | None = None,
-        columns: Sequence[str] | None = None,
+        columns: Sequence[str | int] | None = None,
         plays: int = 1,
         maximize: bool = True,
         delay: Any = 0,

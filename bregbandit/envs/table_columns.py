@@ -36,7 +36,7 @@ _SAMPLE = 100
 
 def read_rewards(
     source: pd.DataFrame | str | os.PathLike[str],
-    columns: Sequence[str] | None,
+    columns: Sequence[str | int] | None,
     family: Family | None,
     **reading: Any,
 ) -> tuple[Array, list[str]]:
@@ -72,7 +72,10 @@ def _find_arms(table: Table, skip_bad_rows: bool) -> list[str]:
     for column in arms:
         _check_arm(table, column)
     if headings[0].startswith("column ") and all(re.fullmatch(r"column \d+", h) for h in headings):
-        warn(f"{table.name}: if its first row names the arms, name them in words. It was played")
+        warn(
+            f"{table.name}: if its first row names the arms, say header=True. It was played, as "
+            "with header=False"
+        )
     return arms
 
 

@@ -218,14 +218,17 @@ class ContextualAgent(Front[LinearPolicy]):
     ) -> tuple[Events, Array]:
         labels = [str(arm)] if self.arms else []
         numbers = [str(column) for column in (reward, trials) if column is not None]
-        log, rows = read_matrix(table, features, FEATURES, labels, numbers, **reading)
+        counts = [] if trials is None else numbers
+        log, rows = read_matrix(
+            table, features, FEATURES, labels, numbers, counts=counts, **reading
+        )
         if rows.shape[1] != self.dim:
             headings = log.headings[len(labels) + len(numbers) :]
             raise InputError(
                 f"the agent has dim = {self.dim}, but {rows.shape[1]} features are read: "
                 f"{shown(headings)}. Name its columns with `features`"
             )
-        read = expected.read(log, numbers[0], trials and numbers[1])
+        read = expected.read(log, numbers[0], None if trials is None else numbers[1])
         arms, names = number_arms(log.labels(str(arm)) if self.arms else [""] * len(rows))
         events = Events(arms, names, *read)
         if events.trials is not None:
