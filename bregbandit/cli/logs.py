@@ -67,7 +67,8 @@ def interval(
     for row in rows:
         for key in Gap._fields if row["arm"] == (baseline or "").strip() else ():
             row.pop(key, None)
-    print(_as_json([{**row, "doubts": result.doubts} for row in rows]) if as_json else result)
+    remarks = {"note": result.note, "doubts": result.doubts}
+    print(_as_json([row | remarks for row in rows]) if as_json else result)
 
 
 def _by_columns(

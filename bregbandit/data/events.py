@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bregbandit.core.checks import LARGEST, flag, shown, whole
 from bregbandit.core.errors import InputError, warn
 from bregbandit.core.labels import number_arms
-from bregbandit.data.running_totals import look_like_totals, oldest_first
+from bregbandit.data.running_totals import ENOUGH, evidence_of_totals, oldest_first
 from bregbandit.data.sources import read_table
 from bregbandit.data.table import Table
 from bregbandit.data.times import read_times, starts_again, time_heading
@@ -36,7 +36,26 @@ class Events(NamedTuple):
     log: Table | None = None  # What they were read from.
     clocks: Sequence[str] = ()  # Its columns that may hold the time.
     places: NDArray[np.intp] | None = None  # Each entry's row in it, unless those are 0, 1, 2...
-    seem_totals: bool = False  # Whether they look like running totals, and were not read as such.
+    evidence: float = -np.inf  # That they are running totals, though not read as such.
+
+    @property
+    def seem_totals(self) -> bool:
+        return self.evidence > ENOUGH
+
+    def doubt_as_totals(self) -> bool:
+        """Warn if running totals are the likelier reading. That suffices once the rows misfit."""
+        if self.evidence > 0:
+            warn(
+                f"the rows of {self._name} look like running totals, and adding those up counts "
+                "each event many times. If they are, add --cumulative (in Python, cumulative=True)"
+                + ". Rewards that are sorted or drift far look the same"
+                * (self.trials is None)
+            )
+        return self.evidence > 0
+
+    @property
+    def _name(self) -> str:
+        return "the table" if self.log is None else self.log.name
 
     def row(self, position: int) -> Any:
         """How the user finds an entry: a file's row number, or a DataFrame's index label."""
@@ -104,23 +123,18 @@ class Expected(NamedTuple):
         return [sums, sizes]
 
     def row_by_row(self, events: Events, headings: Sequence[str] = ()) -> Events:
-        """Running totals as increments, if they are said to be that; else a doubt if they seem so."""
-        name = "the table" if events.log is None else events.log.name
+        """Running totals as increments. If rows only seem to be totals, they get a doubt."""
         if flag("cumulative", self.cumulative):
-            return self._increments(events, name)
-        is_named = any(_CUMULATIVE.search(in_words(heading)) for heading in headings)
+            return self._increments(events)
         arms, _, rewards, trials = events[:4]
-        if not look_like_totals(rewards, self.support, arms, trials, events._dated, is_named):
-            return events
-        warn(
-            f"the rows of {name} look like running totals, and adding those up counts each event "
-            "many times. To read them as totals, add --cumulative (in Python, cumulative=True)"
-            + ". Rewards that are sorted or climb steadily look the same"
-            * (trials is None)
-        )
-        return events._replace(seem_totals=True)
+        evidence = evidence_of_totals(rewards, arms, trials, self.support, events._dated)
+        is_named = any(_CUMULATIVE.search(in_words(heading)) for heading in headings)
+        events = events._replace(evidence=evidence + 2 * ENOUGH * is_named)
+        if events.seem_totals:
+            events.doubt_as_totals()
+        return events
 
-    def _increments(self, events: Events, name: str) -> Events:
+    def _increments(self, events: Events) -> Events:
         sizes = events.rewards if events.trials is None else events.trials
         order = oldest_first(sizes, events.arms, events._dated())
         arms = events.arms[order]
@@ -138,8 +152,8 @@ class Expected(NamedTuple):
             elif events.trials is not None:
                 fault = f"rises by {won[at]:,.0f} successes in only {tried[at]:,.0f} more trials"
             raise InputError(
-                f"{name}, row {events.row(order[at])}: the total of {events.labels[arms[at]]!r} "
-                f"{fault}"
+                f"{events._name}, row {events.row(order[at])}: the total of "
+                f"{events.labels[arms[at]]!r} {fault}"
             )
         return events._replace(
             arms=arms,

@@ -14,7 +14,7 @@ import scipy
 from numpy.typing import NDArray
 
 Numbers = NDArray[np.float64]
-_ENOUGH = 4.0  # Of the log likelihood ratio.
+ENOUGH = 4.0  # At worst, the counts of growing traffic pass it in about one log of 200.
 _CORRECTION = 5.0  # What it costs that a total was once revised downward.
 _LONG = 20_000
 _MOST_ARMS = 50
@@ -27,78 +27,111 @@ def oldest_first(sizes: Numbers, arms: Any, times: Numbers | None) -> NDArray[np
     return order if times is None else order[np.argsort(times[order], kind="stable")]
 
 
-def look_like_totals(
+def look_like_totals(samples: Numbers, support: Any) -> bool:
+    """Of one column, in which each row should be a sample from this support."""
+    return evidence_of_totals(samples, np.zeros(len(samples), np.intp), None, support) > ENOUGH
+
+
+def evidence_of_totals(
     rewards: Numbers,
+    arms: Any,
+    trials: Numbers | None,
     support: Any,
-    arms: Any = None,
-    trials: Numbers | None = None,
     clock: Callable[[], Numbers | None] = lambda: None,
-    is_named: bool = False,
-) -> bool:
-    """`support` is one event's. If a heading says so (`is_named`), it is enough that they fit."""
-    arms = np.zeros(len(rewards), dtype=np.intp) if arms is None else arms
+) -> float:
+    """The log likelihood ratio. `support` is one event's, and `clock` may give the rows' times."""
+    found = [-math.inf]
     sizes = rewards if trials is None else trials
     longest = np.argsort(-np.bincount(arms), kind="stable")[:_MOST_ARMS]
     own = sizes[arms == longest[0]]
-    if len(own) < 2 or (trials is None and support.bounded):
-        return False
     with np.errstate(all="ignore"):
-        if len(sizes) > _LONG and len(own) > 5 and np.square(np.diff(own)).mean() >= own.var():
-            return False
+        is_rough = len(sizes) > _LONG and len(own) > 5 and np.mean(np.diff(own) ** 2) >= own.var()
+        if is_rough or len(own) < 2 or (trials is None and support.bounded):
+            return -math.inf
         times = clock()
         table = pd.DataFrame({"arm": arms, "time": times, "reward": rewards, "size": sizes})
-        table = table.iloc[oldest_first(sizes, arms, times)].query("arm in @longest")
-        # Rows of one day may be totals of its segments, such as countries.
-        for rows in [table] if times is None else [table, table.groupby(["arm", "time"]).sum()]:
+        table = table.iloc[oldest_first(sizes, arms, times)]
+        table = table[table["arm"].isin(longest)]
+        # Rows of one day may be the totals of its segments, such as countries.
+        has_ties = times is not None and table.duplicated(["arm", "time"]).any()
+        for rows in [table, table.groupby(["arm", "time"]).sum()] if has_ties else [table]:
             series = [each[["reward", "size"]].to_numpy().T for _, each in rows.groupby("arm")]
-            if not any(len(np.unique(size[size != 0])) > 1 for _, size in series):
-                continue
-            weigh = _of_amounts if trials is None else _of_counts
-            if sum(weigh(*each, support) for each in series) > (-_ENOUGH if is_named else _ENOUGH):
-                return True
-    return False
+            if trials is None:
+                found.append(sum(_of_amounts(each[0], support.low < 0) for each in series))
+            elif any(len(set(size) - {0}) > 1 for _, size in series):
+                found.append(_of_counts(series, support.bounded))
+    return float(np.nanmax(found))
 
 
-def _of_counts(successes: Numbers, trials: Numbers, support: Any) -> float:
-    won, tried = np.diff([successes, trials], prepend=0)
-    fits = (won >= 0) & (tried >= 0) & (won <= (tried if support.bounded else tried * 1e300))
-    if fits.mean() < 0.8:
+def _of_counts(series: list[Numbers], is_binary: bool) -> float:
+    """The arms' rows are lined up from the last, since an arm may have joined late."""
+    longest = max(each.shape[1] for each in series)
+    counts = np.stack([np.pad(x, [(0, 0), (longest - x.shape[1], 0)]) for x in series], axis=1)
+    won, tried = steps = np.diff(counts, prepend=0)
+    fits = (won >= 0) & (won <= tried * (1 if is_binary else 1e100))
+    if (~fits).sum() > 0.2 * np.count_nonzero(counts[1]):
         return -math.inf
-    as_totals = _log_likelihood(won[fits], tried[fits], support, P[0]) - _CORRECTION * (~fits).sum()
-    is_even = tried[tried > 0][:1].sum() < 2 * np.median(tried[tried > 0])
-    return as_totals - _log_likelihood(successes[fits], trials[fits], support, P[1] if is_even else P[0])
+    as_totals, as_rows = (_of_arms(*(x * fits), is_binary) for x in (steps, counts))
+    return as_totals - as_rows - _CORRECTION * (~fits).sum()
 
 
-P = [(1,1),(1,1)]
-def _log_likelihood(successes: Numbers, trials: Numbers, support: Any, price) -> float:
-    """Of independent rows. At a price, their rate may follow a parabola, or be overdispersed."""
+def _of_arms(won: Numbers, tried: Numbers, is_binary: bool) -> float:
+    """The log likelihood of independent rows, if the arms' rates move apart or else together."""
+    apart = sum(_of_an_arm(*each, is_binary) for each in zip(won, tried, strict=True))
+    pooled = won.sum(axis=0), tried.sum(axis=0)
+    shares = (
+        tried
+        * np.nan_to_num(won.sum(axis=1) / (tried @ np.nan_to_num(np.divide(*pooled))))[:, None]
+    )
+    means = np.nan_to_num(shares * pooled[0] / shares.sum(axis=0))
+    freedom = np.count_nonzero(tried) - np.count_nonzero(pooled[1])
+    split = _dispersed(won, tried, means, freedom, is_binary) - _exact(
+        *pooled, pooled[0], is_binary
+    )
+    return max(apart, _of_an_arm(*pooled, is_binary) + split)
 
-    def at(rates: Numbers) -> float:
-        means = trials * (np.minimum(rates, 1 - 1e-12) if support.bounded else rates)
-        if support.bounded:
-            return poisson(successes, means) + poisson(trials - successes, trials - means) - poisson(trials, trials)
-        return poisson(successes, means)
-    def poisson(k, m):
-        return (scipy.special.xlogy(k, m) - m - scipy.special.gammaln(k + 1)).sum()
 
-    successes, trials = successes[trials > 0], trials[trials > 0]
-    rates, count = successes / trials, len(trials)
+def _of_an_arm(won: Numbers, tried: Numbers, is_binary: bool) -> float:
+    """At a price, its rate may follow a line or a parabola, or jump once."""
+    won, tried = won[tried > 0], tried[tried > 0]
+    if not won.any():
+        return 0.0
+    roots, time = np.sqrt(tried), np.linspace(-1, 1, len(won))
+    jump = time[np.argmax(np.abs(np.diff(won / tried, append=won[-1] / tried[-1])) * roots)]
     fits = []
-    for size in range(1, np.clip(count - 1, 2, 4)) if count else ():
-        powers = np.vander(np.linspace(-1, 1, count), size)
-        slopes = np.linalg.lstsq(powers * np.sqrt(trials)[:, None], rates * np.sqrt(trials))[0]
-        fit = at(np.maximum(powers @ slopes, rates.mean() / 100))
-        dispersion = max(2 * (at(rates) - fit) / count, 1)
-        gain = max(count / 2 * (dispersion - 1 - math.log(dispersion)) - price[1], 0)
-        fits.append(fit + gain - price[0]*(size-1))
-    return max(fits, default=0.0)
+    for price, terms in enumerate(
+        [[], [time], [time, time**2], [time > jump]][: max(len(won) - 2, 1)]
+    ):
+        design = np.transpose(np.array([time**0, *terms]) * roots)
+        means = design @ np.linalg.lstsq(design, won / roots)[0] * roots
+        means = np.maximum(means, tried * won.sum() / tried.sum() / 100)
+        fits.append(_dispersed(won, tried, means, len(won), is_binary) - price)
+    return max(fits)
 
 
-def _of_amounts(rewards: Numbers, _: Numbers, support: Any) -> float:
+def _dispersed(
+    won: Numbers, tried: Numbers, means: Numbers, freedom: int, is_binary: bool
+) -> float:
+    """The extended quasi-likelihood, in which counts may vary more than chance, at a price."""
+    fit = _exact(won, tried, means, is_binary)
+    dispersion = max(2 * (_exact(won, tried, won, is_binary) - fit) / max(freedom, 1), 1)
+    return fit + max(freedom / 2 * (dispersion - 1 - math.log(dispersion)) - 1, 0)
+
+
+def _exact(won: Numbers, tried: Numbers, means: Numbers, is_binary: bool) -> float:
+    """A binomial count is a Poisson count of successes and one of failures, given their sum."""
+    terms = [(1, won, means)]
+    if is_binary:
+        terms += [(1, tried - won, np.maximum(tried - means, 1e-9)), (-1, tried, tried)]
+    xlogy, gammaln = scipy.special.xlogy, scipy.special.gammaln
+    return sum(sign * (xlogy(k, mean) - mean - gammaln(k + 1)).sum() for sign, k, mean in terms)
+
+
+def _of_amounts(rewards: Numbers, may_fall: bool) -> float:
     """With no trials, totals leave 0 by even steps, or else wander as a random walk does."""
     rewards = np.trim_zeros(rewards, "f")
     steps, count = np.diff(rewards, prepend=0), len(rewards)
-    if support.low >= 0 and (steps < 0).mean() > 0.05:
+    if not may_fall and (steps < 0).sum() > 0.05 * count:
         return -math.inf
     if count < 3 or not np.ptp(rewards):
         return 0.0

@@ -1,6 +1,7 @@
 """Rows that count successes among many trials."""
 
 import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
