@@ -45,6 +45,16 @@ class Column:
     def __getitem__(self, position: int) -> Any:
         return _unpacked(self._batches[position // BATCH])[position % BATCH]
 
+    def take(self, positions: NDArray[np.intp]) -> pd.Series:
+        """These cells as they are stored. `positions` must rise."""
+        if isinstance(self._batches[0], pd.Series):
+            return pd.concat(self._batches).iloc[positions]
+        parts = (
+            _unpacked(batch)[positions[positions // BATCH == at] % BATCH]
+            for at, batch in enumerate(self._batches)
+        )
+        return pd.Series(np.concatenate(list(parts)), dtype=object)
+
     def map(self, function: Callable[[list[Any]], Any]) -> NDArray[Any]:
         """An entry for each row. `function` takes distinct cells, and gives a value for each."""
         return np.concatenate([np.asarray(function(cells))[codes] for codes, cells in self._each()])

@@ -55,7 +55,7 @@ def _rows(
     line = 0  # The last one read.
     try:
         for number, row in enumerate(reader, 1):
-            if row and row[-1].endswith(_END):
+            if row and _END in row[-1]:
                 if row != [_END]:
                     raise csv.Error
                 return

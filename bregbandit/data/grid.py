@@ -136,6 +136,10 @@ def find_header(rows: Iterable[Row], request: Request) -> Header:
             is_title = each.filled == 1 and not any(map(is_number, cells))
             if not (is_wide and (is_title or str(cells[0]).split()[:1] == ["#"])):
                 return Header(max(len(request.wanted), 1), each.filled, number)
+    if found and all(map(is_number, request.wanted)) and (request.wanted or request.has_header):
+        # Data may name them too, and be fuller than a header that has nothing above its index.
+        ends = {n: max(at for at, cell in enumerate(row) if str(cell).strip()) for n, row in head}
+        return max(found, key=lambda h: (h.named * bool(request.wanted), ends[h.row]))
     return max(found, key=lambda header: header[:2], default=Header())
 
 

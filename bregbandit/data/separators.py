@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from bregbandit.core.checks import shown
@@ -13,7 +13,7 @@ from bregbandit.data.numbers import is_number
 _MARKS = "|\t;,"  # One column splits alike under all; the first keeps decimal commas whole.
 _GAP = re.compile(r"\s{2,}|\t")
 _QUOTED = re.compile(r'"[^"\n]*"')
-_TWO_NUMBERS = re.compile(r"(?<!\S)[-+]?[\d.]+ +[-+]?[\d.]+(?!\S)")
+_TWO_NUMBERS = re.compile(r"[-+]?[\d.]+ +[-+]?[\d.]+(?!\S)")
 
 
 class Split(NamedTuple):
@@ -21,8 +21,8 @@ class Split(NamedTuple):
 
     delimiter: str
     header: grid.Header
-    rows: list[list[str]]  # Those of data.
-    headings: list[str]  # If they are not the header's own cells.
+    rows: list[Sequence[str]]  # Those of data.
+    headings: Sequence[str] | None  # If they may not be the header's own cells.
 
     @property
     def fit(self) -> float:
@@ -34,9 +34,9 @@ class Split(NamedTuple):
 def records(lines: Iterable[str], delimiter: str) -> Any:
     """A `csv.reader`. One space stands for any run of spaces and tabs, and two for a wider one."""
     if delimiter == " ":  # R escapes a quote with a backslash.
-        lines = (line.strip().replace("\t", " ").replace('\\"', '""') for line in lines)
+        lines = (line.strip().replace("\t", " ").replace('\\"', '""') + "\n" for line in lines)
     elif delimiter == "  ":
-        lines, delimiter = (_GAP.sub("\t", line.strip()) for line in lines), "\t"
+        lines, delimiter = (_GAP.sub("\t", line.strip()) + "\n" for line in lines), "\t"
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -45,44 +45,37 @@ def choose(lines: list[str], request: grid.Request, decimal: str | None) -> Spli
     is_bare = request.has_header is False
     if is_bare:  # A comma in quotes separates nothing, even where quotes follow spaces.
         lines = [_QUOTED.sub(lambda match: re.sub("[|;,]", "", match[0]), x) for x in lines]
-    marked = [_split(lines, mark, request) for mark in _MARKS]
-    spaced = max((_split(lines, gap, request) for gap in (" ", "  ")), key=_by_names)
+    whole, *_ = marked = [_split(lines, mark, request) for mark in _MARKS]
     best = max(marked, key=lambda split: split.header[:2])
     if is_bare or not best.header.named:
         best = max(marked, key=lambda split: split.fit > 0.5 and round(split.fit, 1))
-    are_numbers = all(is_number(row[0]) for row in marked[0].rows) and not marked[0].fit
-    if are_numbers and (decimal == "," if is_bare else best.header.named and not request.wanted):
-        return marked[0] if best.header.filled == 1 or is_bare else best
-    if _is_spaced(spaced, best, is_bare):
-        best = spaced
-    if is_bare and are_numbers and best.fit and request.wanted == ["0"] and not decimal:
+    are_numbers = {len(row) == 1 and is_number(row[0]) for row in whole.rows} == {True}
+    if are_numbers and is_bare and decimal == ",":
+        return whole
+    spaced = [_split(lines, gap, request) for gap in (" ", "  ")]
+    rival = max(spaced, key=lambda split: (split.header.named, split.fit))
+    is_one_column = are_numbers and best.header.named and not (is_bare or request.wanted)
+    if not is_one_column and _is_better(rival, best, request):
+        best = rival
+    if are_numbers and is_bare and best.fit and request.wanted == ["0"] and not decimal:
         warn(
-            f"{request.name} was read as several columns, but a row such as "
-            f"{shown(marked[0].rows[0][0])} could be one number. If it is, add --decimal ,"
+            f"{request.name} was read as several columns, but {shown(whole.rows[0][0])} could be "
+            "one number. If it is, add --decimal , (in Python, decimal=',')"
         )
     if best.header.named == best.header.filled == 1 and decimal != "," and request.wanted:
         _check_is_one_column(lines[best.header.row - 1 :], request)
     return best
 
 
-def _by_names(split: Split) -> tuple[int, float]:
-    return split.header.named, split.fit
-
-
-def _is_spaced(spaced: Split, best: Split, is_bare: bool) -> bool:
+def _is_better(spaced: Split, best: Split, request: grid.Request) -> bool:
     """Values may hold spaces, so spaces must do better than any other separator."""
     if spaced.fit <= 0.5 or spaced.header.named < best.header.named:
         return False
+    if spaced.header.named > best.header.named and (request.wanted or best.header.filled == 1):
+        return True
     if best.fit <= 0.5 or (best.delimiter == "\t" and best.fit < spaced.fit == 1):
         return True
-    if not is_bare and best.header.named + spaced.header.named:
-        return (
-            spaced.header.named > best.header.named
-            and best.header.filled
-            < 2 + bool(best.delimiter == "\t" and spaced.fit == 1) * spaced.header.filled
-        )
-    cells = (cell for row in best.rows[:1] for cell in row if not is_number(cell))
-    return any(map(_TWO_NUMBERS.match, cells))
+    return any(_TWO_NUMBERS.match(cell) and not is_number(cell) for cell in best.rows[0])
 
 
 def _split(lines: list[str], delimiter: str, request: grid.Request) -> Split:
@@ -90,15 +83,13 @@ def _split(lines: list[str], delimiter: str, request: grid.Request) -> Split:
         rows = grid.first_rows(enumerate(records(lines, delimiter), 1))
     except csv.Error:
         rows = []
-    headed = rows
-    if " " in delimiter and request.has_header is not False:
-        headed = _with_fitting_width(rows, lines)
-    header = grid.find_header(headed, request)
-    start = header.row + (request.has_header is not False) if header.named else 0
-    data = [list(cells) for number, cells in rows if number >= start]
-    return Split(
-        delimiter, header, data, list(dict(headed).get(header.row, [])) * (headed is not rows)
-    )
+    is_headed = request.has_header is not False
+    fitting = dict(_with_fitting_width(rows, lines)) if " " in delimiter and is_headed else None
+    header = grid.find_header(rows if fitting is None else fitting.items(), request)
+    data = [
+        cells for number, cells in rows if number > header.row or not (is_headed and header.named)
+    ]
+    return Split(delimiter, header, data, (fitting or {}).get(header.row))
 
 
 def _with_fitting_width(rows: list[grid.Row], lines: list[str]) -> list[grid.Row]:

@@ -48,6 +48,13 @@ class Table:
     def row(self, position: int) -> Any:
         return self._row(int(np.flatnonzero(self._used)[position]))
 
+    def cells(self, column: str | None, positions: Any = slice(None)) -> pd.Series:
+        """As they are stored, at rising `positions`. For None, the labels that `rows` gives."""
+        chosen = np.flatnonzero(self._used)[positions]
+        if column is None:
+            return pd.Series(pd.Index(self._columns.rows)[chosen])
+        return self._columns.cells[column].take(chosen)
+
     def labels(self, column: str) -> list[str]:
         """A column as typed, less surrounding spaces."""
         self._refuse_first(column, self._as_labels(column) == "")
@@ -156,12 +163,11 @@ class Table:
         """A caption and the arithmetic must agree. One without the other is only a doubt."""
         captions = [*self._columns.captions, *map(self._columns.cells.__getitem__, labels)]
         values = [self._as_numbers(column) for column in numbers]
-        for column in filter(self._votes.__contains__, numbers):
-            if (found := self._votes[column]).riddle:
-                values.append(self._parsed(column, ".,".replace(found.mark, "")))
         nowhere = ~self._used
         found = (each.matches(totals.ANY_WORD, totals.STEMS) for each in captions)
         captioned = np.any([nowhere, *found], axis=0)
+        if captioned.any():  # It is not settled yet what 1.200 means.
+            values += [self._parsed(column, mark) for column in numbers for mark in ".,"]
         if any(totals.confirmed(captioned, column) for column in values):
             return captioned
         last = len(captioned) - 1

@@ -24,7 +24,7 @@ from bregbandit.api.request import make_plan
 from bregbandit.core.options import format_spec, parse_spec
 from bregbandit.data import read_table
 from bregbandit.data.numbers import parse_numbers
-from bregbandit.families.base import REALS
+from bregbandit.families.base import COUNTS, REALS
 from bregbandit.families.registry import FAMILIES, as_family
 
 LABELS = st.text("ab07 ,;\t|\"'=\u00e9\u4e2d", min_size=1, max_size=6).map(str.strip).filter(bool)
@@ -92,9 +92,41 @@ def test_a_table_written_in_any_way_reads_back_whole(path, rows, data):
     assert table.numbers("r", REALS, "").tolist() == [row[1] for row in rows]
 
 
+PLAIN_LABELS = st.sampled_from(["a", "b7", "New York", "x,y", "007", "?", "\u00e9"])
+
+
+@given(
+    st.lists(st.tuples(PLAIN_LABELS, CENTS, st.integers(0, 10**7)), min_size=2, max_size=8),
+    st.data(),
+)
+def test_a_table_with_or_without_header_and_spaces_reads_back_whole(path, rows, data):
+    draw = data.draw
+    has_header, order = draw(st.booleans()), draw(st.permutations(range(3)))
+    grid = [[row[at] for at in order] for row in [("arm", "r", "n")] * has_header + rows]
+    write = draw(st.sampled_from([as_text, as_workbook, as_spaced, as_spaced]))
+    path.write_bytes(write(draw, grid))
+    arm, r, n = ("arm", "r", "n") if has_header else (str(order.index(at)) for at in range(3))
+    with warnings.catch_warnings():  # A first label that never recurs may pass for a heading.
+        warnings.filterwarnings("ignore", "(?s).*looks like a header")
+        table = read_table(path, [arm, r, n], [r, n], header=None if has_header else False)
+    found = table.labels(arm), table.numbers(r, REALS, ""), table.numbers(n, COUNTS, "")
+    assert list(zip(*found, strict=True)) == rows
+
+
+def as_spaced(draw, rows):
+    def written(cell):
+        return f'"{cell}"' if isinstance(cell, str) and not cell.isalnum() else str(cell)
+
+    # With no header, a tab in every row would make the spaces part of a value.
+    gaps = st.sampled_from([" ", "   ", " \t" if "arm" in rows[0] else " "])
+    lines = ("".join(draw(gaps) + written(cell) for cell in row) for row in rows)
+    return "\n".join(line[draw(st.integers(0, 1)) :] for line in lines).encode()
+
+
 SCRAPS = [
     *(b"arm", b"r", b"a", b"1", b"0", b"2.5", b"1,234", b"1e999", b"-", b"Total", b"yes", b"nan"),
     *(b",", b",", b";", b"\t", b"|", b'"', b" ", b"\n", b"\n", b"\r", b"\0", b"\x1a", b"visitors"),
+    *(b" ", b"  ", b"#", b"?", b"$-", b"1.000", b"2019", b"\n1 2", b"\n0,1"),
     *(b"\xff\xfe", b"\xef\xbb\xbf", b"\xe9", b"\x81\x82\x83", b"\xc2\xb2", b"\xd9\xa1", b"9" * 400),
 ]
 STARTS = [b"", b"arm,r\n", b"arm;r;n\n", b"r\n", b"PK\x03\x04", b"PAR1\0", b"\xd0\xcf\x11\xe0"]
@@ -116,6 +148,24 @@ def test_any_bytes_as_a_table(path, start, rest, encoding, decimal, arm, skip):
         result = bb.interval(path, "gaussian", "r", arm, **options)
         assert 0 < result.table["n"].sum() <= (start + rest).count(b"\n") + rest.count(b"\r") + 1
         assert str(result)
+
+
+@given(
+    st.lists(st.sampled_from([scrap for scrap in SCRAPS if b"\0" not in scrap]), max_size=40).map(
+        b"".join
+    ),
+    st.sampled_from([[], ["r"], [0], [1, 0]]),
+    st.sampled_from([None, True, False]),
+    st.sampled_from([None, ","]),
+    st.sampled_from([COUNTS, REALS]),
+    st.booleans(),
+)
+def test_any_bytes_with_or_without_a_header(path, content, columns, header, decimal, support, skip):
+    path.write_bytes(content)
+    with answered():
+        options = {"header": header, "decimal": decimal, "skip_bad_rows": skip}
+        table = read_table(path, columns, columns[:1], takes_all=not columns, **options)
+        assert len(table.numbers(table.headings[0], support, "")) == len(table) > 0
 
 
 @given(st.data())
