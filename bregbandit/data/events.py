@@ -74,7 +74,7 @@ class Events(NamedTuple):
         if self.log is None:
             return True
         starts = np.linspace(0, len(self.log) - 1, _SAMPLE).astype(np.intp)
-        times = read_times(self.log, self.clocks, np.union1d(starts, starts[1:] - (starts[1:] > 0)))
+        times = read_times(self.log, self.clocks, np.union1d(starts, (starts - 1).clip(0)))
         return times is None or bool((np.diff(times) >= 0).all() or (np.diff(times) <= 0).all())
 
     def _dated(self) -> Numbers | None:

@@ -57,7 +57,7 @@ def evidence_of_totals(
         for rows in [table, table.groupby(["arm", "time"]).sum()] if has_ties else [table]:
             series = [each[["reward", "size"]].to_numpy().T for _, each in rows.groupby("arm")]
             if trials is None:
-                found.append(sum(_of_amounts(each[0], support.low < 0) for each in series))
+                found.append(sum(_of_amounts(x, support, times is not None) for x, _ in series))
             elif any(len(set(size) - {0}) > 1 for _, size in series):
                 found.append(_of_counts(series, support.bounded))
     return float(np.nanmax(found))
@@ -127,20 +127,26 @@ def _exact(won: Numbers, tried: Numbers, means: Numbers, is_binary: bool) -> flo
     return sum(sign * (xlogy(k, mean) - mean - gammaln(k + 1)).sum() for sign, k, mean in terms)
 
 
-def _of_amounts(rewards: Numbers, may_fall: bool) -> float:
+def _of_amounts(rewards: Numbers, support: Any, is_dated: bool) -> float:
     """With no trials, totals leave 0 by even steps, or else wander as a random walk does."""
     rewards = np.trim_zeros(rewards, "f")
     steps, count = np.diff(rewards, prepend=0), len(rewards)
-    if not may_fall and (steps < 0).sum() > 0.05 * count:
+    if support.low >= 0 and (steps < 0).sum() > 0.05 * count:
         return -math.inf
     if count < 3 or not np.ptp(rewards):
         return 0.0
-    # Successive steps between independent rows have ranks correlated by about -0.47, not 0.
-    ranks = pd.Series(steps).rank().to_numpy() - (count + 1) / 2
-    smooth = 0.47 * count * (ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1) + 0.235)
+    orders = math.lgamma(count + 1)
     chance = 2 * scipy.special.stdtr(count - 1, -abs(steps.mean()) / steps.std(ddof=1) * count**0.5)
-    even = min(-np.log(chance) - 2, math.lgamma(count + 1) - 1)
-    if (steps[1:] >= 0).all() or (steps[1:] <= 0).all():  # Sorted rewards bunch, unlike totals.
-        return even if rewards[count // 2] / rewards[-1] > 0.25 else min(even, 0)
+    even = min(-np.log(chance) - 2, orders - 1)
     wanders = count / 2 * np.log(rewards.var() / steps.var())
-    return min(max(even, wanders), smooth)
+    if not ((steps[1:] >= 0).all() or (steps[1:] <= 0).all()):
+        # Successive steps between independent rows have ranks correlated by about -0.47, not 0.
+        ranks = pd.Series(steps).rank().to_numpy() - (count + 1) / 2
+        correlation = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
+        return min(max(even, wanders), 0.47 * count * (correlation + 0.47 / 2))
+    if support.integer and support.low >= 0:  # Counts that grow are rougher than totals.
+        as_totals, as_rows = (_of_an_arm(x, np.ones(count), False) for x in (steps, rewards))
+        even = min(even, as_totals - as_rows)
+    # Rows that were sorted could have come in any order. Only plain bunching rules totals out.
+    unsorted = math.inf if is_dated else wanders - orders
+    return min(even, unsorted if unsorted < -0.8 * count else max(unsorted, 0.05))

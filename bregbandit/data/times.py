@@ -1,6 +1,7 @@
 """Heuristics that find when each row of a log happened. Where in doubt, they find nothing."""
 
 import contextlib
+import datetime
 import re
 import warnings
 from collections.abc import Sequence
@@ -37,24 +38,17 @@ def time_heading(heading: str) -> re.Match[str] | None:
     return None if _NOT_THE_EVENT.search(words) else _HEADING.fullmatch(words)
 
 
-def read_times(log: Table, headings: Sequence[str], rows: Any = None) -> Times | None:
+def read_times(log: Table, headings: Sequence[str], rows: Any = slice(None)) -> Times | None:
     """The times of some rows or of all: the first column of dates, or else of numbers."""
-    for parse in (_as_dates, _as_numbers):
-        for heading in [*headings, None]:  # The last is a DataFrame's index.
-            if parse is _as_numbers and not (
-                (named := time_heading(heading or "")) and named["sure"]
-            ):
-                continue
-            with (
-                warnings.catch_warnings(),
-                contextlib.suppress(ValueError, TypeError, OverflowError),
-            ):
-                warnings.simplefilter("ignore")
-                codes, distinct = pd.factorize(_cells(log, heading, rows))
-                if codes.min() >= 0 and len(distinct) > 1:
-                    times = parse(distinct)
-                    if np.isfinite(times).all():
-                        return times[codes]
+    index = [None] * isinstance(log.row(0), datetime.date)  # A DataFrame's.
+    ways: list[Any] = [(x, _as_dates) for x in [*headings, *index]]
+    ways += [(x, _as_numbers) for x in headings if (named := time_heading(x)) and named["sure"]]
+    for heading, parse in ways:
+        with warnings.catch_warnings(), contextlib.suppress(ValueError, TypeError, OverflowError):
+            warnings.simplefilter("ignore")
+            times = parse(log.cells(heading, rows))
+            if 0 < np.ptp(times) < np.inf:
+                return times
     return None
 
 
@@ -63,42 +57,31 @@ def starts_again(times: Times) -> bool:
     steps = np.diff(times)
     steps = steps[steps != 0]
     is_counting = max((steps == 1).sum(), (steps == -1).sum()) > 0.6 * len(steps)
-    return bool(is_counting and times.max() <= 366 and steps.min() < 0 < steps.max())
+    return bool(is_counting and np.ptp(times) <= 366 and steps.min() < 0 < steps.max())
 
 
-def _cells(log: Table, heading: str | None, rows: Any) -> Any:
-    from bregbandit.data.column import BATCH, _unpacked
-
-    used = np.flatnonzero(log._used)
-    used = used if rows is None else used[rows]
-    if heading is None:
-        index = log._columns.rows
-        return pd.Series(index[used] if isinstance(index, pd.DatetimeIndex) else [None])
-    batches = log._columns.cells[heading]._batches
-    if isinstance(batches[0], pd.Series):
-        return pd.concat(batches).iloc[used]
-    parts = [_unpacked(x)[used[used // BATCH == at] % BATCH] for at, x in enumerate(batches)]
-    return pd.Series(np.concatenate(parts), dtype=object)
-
-
-def _as_numbers(cells: pd.Index) -> Times:
+def _as_numbers(cells: pd.Series) -> Times:
     """Such as 7, "Day 7" or "2024-W07". 12.03 may be a day and a month, so it is none."""
-    if cells.dtype.kind not in "iuf":
-        float(_COUNTED.sub("", str(cells[0]).strip()))  # Fail before the slow part.
-        cells = pd.Index([_COUNTED.sub("", str(cell).strip()) for cell in cells])
+    if cells.dtype.kind not in "iuf" and _COUNTED.search(str(cells.iloc[0]).strip()):
+        cells = cells.astype(str).str.strip().str.replace(_COUNTED, "", regex=True)
     values = cells.to_numpy(dtype=float)
     return np.where((values % 1 == 0) | (values > 1e4), values, np.nan)
 
 
-def _as_dates(cells: pd.Index) -> Times:
+def _as_dates(cells: pd.Series) -> Times:
     """If both day first and month first fit, the right one spans the shorter time."""
-    readings = [cells]
-    if cells.dtype.kind != "M":
-        if not _DATE.search(str(cells[0])) or _COUNTED.search(str(cells[0])):
-            raise ValueError
-        readings = _readings(cells.astype(str).str.strip())
-    seconds = (((each - each[0]) / pd.Timedelta(1, "s")).to_numpy(float) for each in readings)
-    return min(seconds, key=np.ptp) + 1e10  # Far from the numbers of days.
+    import pyarrow
+
+    if not _DATE.search(first := str(cells.iloc[0])) or _COUNTED.search(first):
+        raise ValueError
+    for zone in (None, "UTC"):  # Arrow takes only ISO dates, but is much the quicker.
+        with contextlib.suppress(pyarrow.ArrowException):
+            stamps = pyarrow.array(cells).cast(pyarrow.timestamp("us", zone))
+            return np.asarray(stamps.cast(pyarrow.int64()), dtype=float)
+    codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
+    readings = _readings(distinct.str.strip())
+    spans = (((each - each[0]) / pd.Timedelta(1, "us")).to_numpy(float) for each in readings)
+    return min(spans, key=np.ptp)[codes]
 
 
 def _readings(texts: pd.Index) -> list[pd.Index]:
