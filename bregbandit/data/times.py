@@ -72,7 +72,7 @@ def _as_dates(cells: pd.Series) -> Times:
     """If both day first and month first fit, the right one spans the shorter time."""
     import pyarrow
 
-    if not _DATE.search(first := str(cells.iloc[0])) or _COUNTED.search(first):
+    if not _DATE.search(first := str(cells.iloc[0])) or _COUNTED.search(first) or cells.hasnans:
         raise ValueError
     for zone in (None, "UTC"):  # Arrow takes only ISO dates, but is much the quicker.
         with contextlib.suppress(pyarrow.ArrowException):

@@ -212,7 +212,7 @@ def test_sorted_rewards_are_not_totals():
 def test_agents_and_problems_read_totals(tmp_path):
     log, last = export(), export().tail(3)
     log.to_csv(tmp_path / "log.csv", index=False)
-    agent = bb.agents.UCB1(arms=list("ABC"))
+    agent = bb.agents.UCB1(family=bb.Bernoulli(), arms=list("ABC"))
     agent.warm_start(log[::-1], reward="clicks", trials="shown", cumulative=True)
     assert agent.explain()["pulls"].tolist() == last["shown"].tolist()
     entry = {"kind": "counts", "table": tmp_path / "log.csv", "arm": "arm"}
@@ -322,7 +322,7 @@ def test_columns_go_by_number_where_there_is_no_header(tmp_path):
     path.write_text('A,"12,480",7\nB,"1,200",9\n')
     result = bb.interval(path, "bernoulli", 2, 0, trials=1, header=False)
     assert result.table["n"].tolist() == [12_480, 1200]
-    agent = bb.agents.UCB1(arms=["A", "B"])
+    agent = bb.agents.UCB1(family=bb.Bernoulli(), arms=["A", "B"])
     agent.warm_start(path, 0, 2, trials=1, header=False)
     assert agent.explain()["pulls"].tolist() == [12_480, 1200]
     entry = {"kind": "counts", "table": path, "arm": 0, "trials": 1, "successes": 2}

@@ -185,3 +185,21 @@ def test_mistakes_exit_with_status_two(invoke, tmp_path, words, message):
     assert (status, out) == (2, "")
     assert message in err
     assert not any(tmp_path.iterdir())
+
+
+def test_the_flags_for_a_logs_layout(invoke, tmp_path):
+    def rows(*words):
+        return json.loads(invoke(*words, "--json").out)
+
+    days = [f"{day},{1000 * day},{20 * day},{1000 * day},{26 * day}" for day in range(10, 0, -1)]
+    (tmp_path / "totals").write_text("\n".join(days))
+    words = ["interval", "totals", "--family", "bernoulli", "--no-header"]
+    words += ["--reward", "2,4", "--trials", "1,3"]
+    assert "--cumulative" in rows(*words)[0]["doubts"][0]
+    assert [row["n"] for row in rows(*words, "--cumulative")] == [10_000, 10_000]
+    assert "note" not in rows(*words, "--cumulative")[0]
+    (tmp_path / "wide").write_text("1,0,5\n0,1,7\n1,1,6\n" * 20)
+    words = ["replay", "wide", "--no-header", "--reward", "0,1", "--agent", "uniform"]
+    assert rows(*words, "--features", "2", "--no-scale")[0]["events_used"] == 60
+    words = ["detect", "wide", "--family", "bernoulli", "--no-header", "--reward", "0"]
+    assert rows(*words)["n"] == 60
