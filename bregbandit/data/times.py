@@ -62,7 +62,9 @@ def starts_again(times: Times) -> bool:
 
 def _as_numbers(cells: pd.Series) -> Times:
     """Such as 7, "Day 7" or "2024-W07". 12.03 may be a day and a month, so it is none."""
-    if cells.dtype.kind not in "iuf" and _COUNTED.search(str(cells.iloc[0]).strip()):
+    if cells.dtype.kind in "bmM":
+        raise ValueError
+    if _COUNTED.search(str(cells.iloc[0]).strip()):
         cells = cells.astype(str).str.strip().str.replace(_COUNTED, "", regex=True)
     values = cells.to_numpy(dtype=float)
     return np.where((values % 1 == 0) | (values > 1e4), values, np.nan)

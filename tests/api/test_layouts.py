@@ -71,6 +71,7 @@ def test_dates_that_fit_both_ways_take_the_shorter_span(form):
         ("time", SHUFFLE),
         ("time", [f"00:{second:02}" for second in SHUFFLE]),
         ("time", pd.to_timedelta(SHUFFLE, "D")),
+        ("day", pd.to_timedelta(SHUFFLE, "D")),
         ("days_active", SHUFFLE),
         ("day", DAYS.day_name()),
         ("day", DAYS.day),
@@ -328,5 +329,5 @@ def test_columns_go_by_number_where_there_is_no_header(tmp_path):
     entry = {"kind": "counts", "table": path, "arm": 0, "trials": 1, "successes": 2}
     assert from_entry(entry | {"header": False})[0].env.trials.tolist() == [12_480, 1200]
     path.write_text("120.000,30\n150.000,95\n")
-    result = bb.interval(path, "bernoulli", 1, trials=0, header=False)
-    assert result.table["n"].tolist() == [270_000]
+    with pytest.raises(bb.InputError, match="120 or 120000"):
+        bb.interval(path, "bernoulli", 1, trials=0, header=False)
