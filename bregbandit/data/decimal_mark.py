@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bregbandit.core.errors import InputError, warn
-from bregbandit.data import grid
 from bregbandit.data.column import Column
 from bregbandit.data.numbers import parse_numbers, readings
 
@@ -16,7 +16,6 @@ _ENOUGH_VOTES = 10_000
 _ANY_MARK = re.compile(r"[.,]")
 _POINT, _COMMA, _MILLIONS = re.compile(r"\."), re.compile(","), re.compile(r"\.\d{3}\.")
 _THREE_DECIMALS = re.compile(r"[.,]\d{3}\s*$")
-_OTHER = {".": ",", ",": "."}
 _HOW_TO_SAY = "give the decimal mark, ',' or '.', with --decimal (in Python, decimal=)"
 
 
@@ -51,43 +50,36 @@ def first_reading(cells: Column, is_wary: bool) -> Vote:
 
 
 def settle(
-    cells: Column, found: Vote, table: grid.Columns, beside: list[str], support: Any, is_count: bool
+    cells: Column, found: Vote, delimiter: str, beside: list[str], support: Any, is_count: bool
 ) -> str:
     """The decimal mark for a riddle, by what its column must be and by the texts `beside` it."""
     mark, riddle = found
+    other, name = (".", "comma") if mark == "," else (",", "point")
     sure = [text for text in beside if _ANY_MARK.search(text) and len(readings(text)) == 1]
     told = {readings(text) for text in sure}
-    name = "comma" if mark == "," else "point"
+    is_english = mark == "," and delimiter != ";"  # Then a comma is more often for thousands.
+    said = f"{cells.where}: the {name} in {riddle!r} was read as"
     if is_count or support.integer:
-        small, large = (cells.map(lambda x, m=m: parse_numbers(x, m)) for m in (mark, _OTHER[mark]))
-        is_read = np.isfinite(small + large) & (np.abs(small) < 1e100)
+        small, large = (cells.map(partial(parse_numbers, mark=each)) for each in (mark, other))
+        is_read = np.isfinite(small) & np.isfinite(large)
         small, large = small[is_read], large[is_read]
-        if support.holds(small).all() > support.holds(large).all() and not (small % 1).any():
+        if not (is_count or support.holds(large).all()):
             return mark
         # Whoever writes 120.000 for 120 does not write 950 in the same column.
-        is_mixed = ((small == large) & (small != 0)).any()
-        if is_mixed or told == {_OTHER[mark]} or mark == table.delimiter:
-            return _OTHER[mark]
+        if ((small == large) & (small != 0)).any() or told == {other} or mark == delimiter:
+            return other
         if (small % 1).any():
-            if not support.holds(large).all() and not is_count:
-                return mark
-            if not (is_count or (mark == "," and table.delimiter != ";")):
-                warn(
-                    f"{cells.where} must hold whole numbers, so the {name} in {riddle!r} was read "
-                    f"as a thousands separator. To be sure, {_HOW_TO_SAY}"
-                )
-            return _OTHER[mark]
+            if not (is_count or is_english):  # It may be the family that is wrong.
+                warn(f"{said} a thousands separator, to make it whole. To be sure, {_HOW_TO_SAY}")
+            return other
         if told == {mark} and any(map(_THREE_DECIMALS.search, sure)):
             return mark
-    elif len(told) == 1 and (told == {mark} or (mark == "," and table.delimiter != ";")):
+    elif told == {mark} or (told == {other} and is_english):
         return told.pop()
-    elif mark == "." or table.delimiter == ";":
-        warn(
-            f"{cells.where}: the {name} in {riddle!r} was read as a decimal mark, not thousands. "
-            f"To be sure, {_HOW_TO_SAY}"
-        )
+    elif not is_english:
+        warn(f"{said} a decimal mark, not thousands. To be sure, {_HOW_TO_SAY}")
         return mark
-    both = " or ".join(f"{parse_numbers([riddle], m)[0]:.15g}" for m in (mark, _OTHER[mark]))
+    both = " or ".join(f"{parse_numbers([riddle], each)[0]:.15g}" for each in (mark, other))
     raise InputError(
         f"{cells.where}: {riddle!r} could have a decimal {name} or a thousands separator, and be "
         f"{both}: {_HOW_TO_SAY}"

@@ -18,7 +18,7 @@ def likeness(first: Sequence[Any], below: list[Sequence[Any]], is_top: bool = Tr
 
     A word above numbers settles it. Otherwise the columns vote: for data if the cell is a number
     among numbers or recurs below, and for a header if it does not recur though others do.
-    Numbers that count the columns, are years, or lie far from those below may be headings.
+    `is_top` says that no other full row stands above it.
     """
     votes = 0
     numbers: list[tuple[float, Any]] = []  # Each with those below it.
@@ -39,20 +39,31 @@ def likeness(first: Sequence[Any], below: list[Sequence[Any]], is_top: bool = Tr
             if not any(row != first and cell in row[at : at + 1] for row in below):
                 return -len(first)
             votes += 1
-    headings = [value for value, _ in numbers]
-    are_new = [value not in found for value, found in numbers]
-    are_far = [
-        not len(found) or abs(value - found.mean()) > 2 * np.ptp(found) for value, found in numbers
-    ]
-    counts = (len(headings) > 1 and set(np.diff(headings)) == {1}) or headings == [0]
-    is_series = counts or all(value in range(1900, 2100) for value in map(int, headings))
-    may_head = is_top and len(set(headings)) == len(headings) and any(are_new)
-    if (may_head and (is_series or all(are_far))) or (
-        is_top and headings[:3] == [0, 1, 2] and counts
-    ):
-        is_odd = any(are_far) or not any((found % 1 == 0).any() for _, found in numbers)
-        return votes - (is_series and is_odd and len(numbers) > 1 and len(below) >= _ENOUGH_ROWS)
-    return votes + len(numbers)
+    return votes + (_vote_of_numbers(numbers) if is_top and numbers else len(numbers))
+
+
+def _vote_of_numbers(numbers: list[tuple[float, Any]]) -> int:
+    """Numbers may be headings if they are a series, such as years, or unlike those below them."""
+    values = np.array([value for value, _ in numbers])
+    steps = set(np.diff(values))
+    is_counting = steps <= {1} and (len(values) > 1 or values[0] == 0)
+    are_years = np.isin(values, range(1900, 2100)).all()
+    is_series = is_counting or are_years or (len(values) > 2 and len(steps) == 1)
+    are_odd = [_is_odd(value, below) for value, below in numbers]
+    are_usual = all(value in below for value, below in numbers)
+    counts_rows = any(below[:2].tolist() == [value + 1, value + 2] for value, below in numbers)
+    is_data = are_usual or counts_rows or len(set(values)) < len(values)
+    is_from_pandas = is_counting and values[0] == 0 and len(values) > 2
+    if not is_from_pandas and (is_data or not (is_series or all(are_odd))):
+        return len(values)
+    return -int(is_series and sum(are_odd) > 1 and len(numbers[0][1]) >= _ENOUGH_ROWS)
+
+
+def _is_odd(value: float, below: Any) -> bool:
+    """Whether it is whole above fractions, or far from the numbers below."""
+    if not len(below) or (value % 1 == 0 and (below % 1).all()):
+        return True
+    return bool(abs(value - below.mean()) > 2 * np.ptp(below))
 
 
 def _values(cells: list[Any]) -> Any:

@@ -204,7 +204,9 @@ class Table:
             labels = {label for each in self._labels.values() for label in each[: 2 * grid.HEAD]}
             texts = (cell.strip() for cell in self._columns.sample if isinstance(cell, str))
             beside = [text for text in texts if text not in labels]
-            mark = decimal_mark.settle(cells, found, self._columns, beside, support, is_count)
+            mark = decimal_mark.settle(
+                cells, found, self._columns.delimiter, beside, support, is_count
+            )
             self._numbers[column] = self._parsed(column, mark)
             del self._votes[column]
         return self._numbers[column]
