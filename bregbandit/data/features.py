@@ -61,6 +61,7 @@ def read_encoded(
     categorical: Any,
     support: Any,
     scale: bool = True,
+    allows_gaps: bool = False,
     **reading: Any,
 ) -> tuple[Table, Matrix, list[str]]:
     """A table with these columns of labels and numbers, its encoded features, and their names.
@@ -77,8 +78,9 @@ def read_encoded(
     listed = [*named, *(column for column in forced if column not in named)]
     table, columns = _read(source, [*labels, *numbers], listed, not named, reading)
     numeric = [column for column in columns if column not in forced and table.is_numeric(column)]
+    skip = reading.get("skip_bad_rows", False)
     try:
-        table.screen(list(labels), [*numbers, *numeric], reading.get("skip_bad_rows", False))
+        table.screen(list(labels), [*numbers, *numeric], skip, numbers if allows_gaps else ())
     except InputError as error:
         is_feature = any(f"column {column!r}" in str(error) for column in numeric)
         advice = ". If its values are categories, list it under `categorical`" * is_feature

@@ -66,7 +66,7 @@ def read_table(
     if numeric:
         numbers = [str(column) for column in numeric if column is not None]
         labels = [column for column in wanted if column not in numbers]
-        table.screen(labels, numbers, skip_bad_rows, allows_gaps)
+        table.screen(labels, numbers, skip_bad_rows, numbers * allows_gaps)
     return table
 
 

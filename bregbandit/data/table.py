@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,7 @@ class Table:
         return None
 
     def screen(
-        self, labels: list[str], numbers: list[str], skip: bool, allows_gaps: bool = False
+        self, labels: list[str], numbers: list[str], skip: bool, gapped: Iterable[str] = ()
     ) -> None:
         """Refuse the first row that is a total or lacks a value; or skip all such, and say so."""
         self._is_screened = True
@@ -142,7 +143,7 @@ class Table:
                 f"rows, not data. {grid.HOW_TO_SKIP}"
             )
         faults = {column: np.isnan(self._as_numbers(column)) for column in numbers}
-        for column in numbers if allows_gaps else ():
+        for column in gapped:  # There an empty cell is no fault.
             faults[column] &= ~self._is_empty(column)
         faults |= {column: self._as_labels(column) == "" for column in labels}
         skipped = {**self._columns.skipped, "of totals": self._rows(is_total)}
