@@ -47,7 +47,7 @@ class Estimate(NamedTuple):
 
 
 class _Pass(NamedTuple):
-    events: Array  # The rows that it used.
+    events: Array  # The entries that it used.
     mean: float
     choices: Array  # The last is the one that the log ended without serving.
     waits: Array  # The events that went by before each choice was served.
@@ -59,7 +59,8 @@ _Play = Callable[[Array, np.random.Generator], _Pass]
 class Replay:
     """A log's arms, numbered from 0, and its rewards. With no `chances`, logging was uniform.
 
-    Bounds that no check has voided stay inside the `support`.
+    Bounds that no check has voided stay inside the `support`. Given each entry's row in `places`,
+    a row may hold several arms' rewards. It serves one step at most, as they may be dependent.
     """
 
     def __init__(
@@ -69,7 +70,15 @@ class Replay:
         rewards: Array,
         chances: Array | None,
         support: Support = REALS,
+        places: Array | None = None,
     ):
+        self._cells = np.arange(len(arms))[:, None]  # Each row's entries, and -1 in a gap.
+        self._places = self._cells[:, 0] if places is None else places
+        if places is not None:
+            self._cells = np.full((places.max() + 1, len(labels)), -1)
+            self._cells[places, arms] = np.arange(len(arms))
+            if len(arms) < self._cells.size:  # Fuller columns are thinned to match the emptiest.
+                chances = np.bincount(arms)[arms] / len(arms)
         self._support = support
         self._arms = arms
         self._labels = labels
@@ -100,8 +109,8 @@ class Replay:
     def _estimate(
         self, label: str, factory: AgentFactory, play: _Play, seed: int, runs: int
     ) -> Estimate:
-        rows = np.arange(len(self._arms))
-        weights = np.zeros(len(rows))  # Each row's share of the mean.
+        rows = np.arange(len(self._cells))
+        weights = np.zeros(len(self._arms))  # Each entry's share of the mean.
         chosen = np.zeros(self._n_arms, dtype=bool)
         used, means, stalls = [], [], []
         first = None
@@ -134,7 +143,7 @@ class Replay:
         mean = float(np.mean(means)) if means else math.nan
         if len(means) < 2 or not is_independent or (is_adaptive and not is_sound):
             return Estimate(events_used, mean)
-        least = float(np.square(weights * self._residuals).sum())
+        least = float(np.square(np.bincount(self._places, weights * self._residuals)).sum())
         error = self._error(play, seed, np.array(means), least)
         margin = 1.96 * error
         if not self._is_ample:  # A value that was never met may still have a chance of 3.7 / n.
@@ -153,7 +162,7 @@ class Replay:
         resampled = np.empty((np.clip(len(means), *_RESAMPLES), repeats))
         for number, passes in enumerate(resampled):
             rng = np.random.default_rng(derive_seed(seed, number, True))
-            rows = rng.integers(len(self._arms), size=len(self._arms))
+            rows = rng.integers(len(self._cells), size=len(self._cells))
             passes[:] = [play(rows, rng).mean for _ in passes]
         resampled = resampled[~np.isnan(resampled).any(axis=1)]
         if len(resampled) < 2:
@@ -205,6 +214,17 @@ class Replay:
             )
         return bool(informative >= _FEWEST_INFORMATIVE)
 
+    def _thinned(self, rows: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The rows that a pass meets, and their entries."""
+        entries = self._cells[rows]
+        if self._keep is None:
+            return rows, entries
+        entries[rng.random(entries.shape) >= self._keep[entries]] = -1
+        met = np.flatnonzero(entries.max(axis=1) >= 0)
+        if entries.shape[1] > 1:  # Gaps come in blocks, as under a short column.
+            rng.shuffle(met)
+        return rows[met], entries[met]
+
     def _passes(self, factory: AgentFactory, contexts: Contexts, errors: list[str]) -> _Play:
         """A function that makes one pass over some rows."""
         interface = Interface(
@@ -219,10 +239,11 @@ class Replay:
 
         def play(rows: Array, rng: np.random.Generator) -> _Pass:
             nonlocal compiled, room
-            if self._keep is not None:
-                rows = rows[rng.random(len(rows)) < self._keep[rows]]
-            arms = self._arms[rows]
-            most = len(rows) if contexts.vary else int(np.bincount(arms, minlength=1).max())
+            rows, entries = self._thinned(rows, rng)
+            arms = np.where(entries < 0, -1, self._arms[entries])
+            most = (
+                len(rows) if contexts.vary else int(np.bincount(arms[arms >= 0], minlength=1).max())
+            )
             if factory.builtin and most > room:
                 compiled, room = BuiltinAgent(factory, interface, problem, most), most
             used = np.empty(len(rows), dtype=np.int64)
@@ -234,13 +255,13 @@ class Replay:
                 errors,
                 rows,
                 arms,
-                self._rewards[rows],
+                self._rewards[entries],
                 used,
             )
             used = used[:count]
-            waits = np.diff(used, prepend=-1, append=len(rows)) - 1
+            waits = np.diff(used // entries.shape[1], prepend=-1, append=len(rows)) - 1
             mean = total / count if count else math.nan
-            return _Pass(rows[used], mean, np.append(arms[used], awaited), waits)
+            return _Pass(entries.flat[used], mean, np.append(arms.flat[used], awaited), waits)
 
         return play
 

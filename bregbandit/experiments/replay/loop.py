@@ -71,22 +71,24 @@ def one_pass(
 ) -> tuple[int, float, int]:
     """Fill `used` with positions. Returns how many, their reward, and the arm still awaited.
 
+    `arms` and `rewards` have one column, or one for each arm, and positions count their cells.
     A choice stands until it is served, unless each event has a context of its own.
     """
     agent.reset(seed)
     choice = -1
     count = 0
     total = 0.0
-    for i in range(arms.size):
+    for i in range(rows.size):
         context = contexts.at(rows[i])
         if choice < 0 or contexts.vary:
             choice = agent.select(context)
-        if arms[i] == choice:
-            agent.update(context, choice, float(rewards[i]))
+        cell = choice % arms.shape[1]
+        if arms[i, cell] == choice:
+            agent.update(context, choice, float(rewards[i, cell]))
             choice = -1
-            used[count] = i
+            used[count] = i * arms.shape[1] + cell
             count = count + 1
-            total = total + rewards[i]
+            total = total + rewards[i, cell]
     return count, total, choice if choice >= 0 else agent.select(contexts.at(0))
 
 
