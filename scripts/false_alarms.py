@@ -12,7 +12,6 @@ from scipy import stats
 
 import bregbandit as bb
 from bregbandit.confidence.fit import find_misfit
-from bregbandit.confidence.stream_fit import check_stream
 from bregbandit.data import read_table
 from bregbandit.experiments.analysis import comparisons
 from bregbandit.experiments.external.probe import probe
@@ -32,8 +31,28 @@ LAWS = [
     (bb.Poisson(), stats.poisson(0.02)),
     (bb.ChiSquare(), stats.chi2(1)),
     (bb.ChiSquare(integer=True), stats.chi2(5)),
+    (bb.Bounded(0, 10), stats.beta(0.5, 3, scale=10)),
 ]
 SEVERAL = [(bb.GaussianMeanVariance(), stats.norm(3, 2)), (bb.Categorical(3), stats.binom(2, 0.3))]
+# A usual parameter, and others that are a small and a huge change away.
+MOVES = [
+    (bb.Bernoulli(), 0.05, 0.25, 0.95),
+    (bb.Gaussian(), 0, 1, 30),
+    (bb.GaussianVariance(), 1, 2, 50),
+    (bb.Exponential(), 1, 3, 100),
+    (bb.Gamma(2.5), 1, 2, 50),
+    (bb.Gamma(0.2), 1, 8, 1000),
+    (bb.Weibull(2), 1, 1.7, 20),
+    (bb.Pareto(), 10, 3, 0.3),
+    (bb.Poisson(), 2, 4, 60),
+    (bb.Poisson(), 0.01, 0.3, 5),
+    (bb.ChiSquare(), 1, 2.5, 40),
+    (bb.ChiSquare(integer=True), 3, 6, 60),
+    (bb.Bounded(0, 10), 1, 4, 9.5),
+    (bb.GaussianMeanVariance(), (0, 1), (1, 1), (30, 1)),
+    (bb.GaussianMeanVariance(), (0, 1), (0, 4), (0, 100)),
+    (bb.GaussianMeanVariance(), (0, 1), (1, 2), (20, 0.1)),
+]
 SHAPES = [(2, 5), (2, 12), (2, 50), (2, 2000), (10, 100), (100, 10), (100, 60), (1000, 3)]
 
 
@@ -63,31 +82,39 @@ def counts(rng, repeats):
             yield f"rate {rate}, {days} rows of {trials}", found
 
 
+def stream(rng, family, parameters, sizes):
+    """Stretches of these sizes, which take the parameters in turn."""
+    stretches = zip(itertools.cycle(parameters), sizes)
+    if isinstance(family, bb.Bounded):  # Its own sampler pays only the two ends.
+        parts = [10 * rng.beta(mean / 3, (10 - mean) / 3, size) for mean, size in stretches]
+    else:
+        parts = [family.sample(parameter, size, rng) for parameter, size in stretches]
+    return pd.DataFrame({"x": np.concatenate(parts)})
+
+
 def streams(rng, repeats):
-    for (family, law), size in itertools.product(LAWS, (15, 30, 70, 200, 3000)):
+    for (family, law), size in itertools.product(LAWS + SEVERAL[:1], (15, 30, 70, 200, 3000)):
         for _ in range(repeats):
-            samples = law.rvs(size, random_state=rng).astype(float)
-            yield (
-                f"{named(family, law)}, {size} samples",
-                not check_stream(family, samples, None, None),
-            )
+            log = pd.DataFrame({"x": law.rvs(size, random_state=rng)})
+            yield f"{named(family, law)}, {size} samples", bb.detect(log, family, "x").doubts
 
 
 def changes(rng, repeats):
-    for (family, before, after), size in itertools.product(
-        [
-            (bb.Gaussian(), 0, 8),
-            (bb.Poisson(), 2, 20),
-            (bb.Exponential(), 1, 100),
-            (bb.Poisson(), 0.01, 1),
-            (bb.Gaussian(), 0, 1),
-        ],
-        (20, 300),
-    ):
-        for _ in range(repeats):
-            parts = family.sample(before, size + 3, rng), family.sample(after, size, rng)
-            found = bb.detect(pd.DataFrame({"x": np.concatenate(parts)}), family, "x")
-            yield f"{family.spec} from {before} to {after}, {2 * size + 3} samples", found.doubts
+    places = (23, 20), (200, 200), (5, 200), (200, 5)
+    for (family, usual, *others), sizes in itertools.product(MOVES, places):
+        for pair in [each for other in others for each in ((usual, other), (other, usual))]:
+            setting = "{} from {} to {}, {} and {} samples".format(family.spec, *pair, *sizes)
+            for _ in range(repeats):
+                yield setting, bb.detect(stream(rng, family, pair, sizes), family, "x").doubts
+
+
+def many_changes(rng, repeats):
+    for (family, usual, *others), size in itertools.product(MOVES, (25, 100)):
+        for other in others:
+            setting = f"{family.spec} between {usual} and {other}, every {size} samples"
+            for _ in range(repeats):
+                log = stream(rng, family, (usual, other), [size] * 17)
+                yield setting, bb.detect(log, family, "x", all_changes=True).doubts
 
 
 def replays(rng, repeats):
@@ -164,6 +191,7 @@ CHECKS = {
     "`interval --trials`: fit": counts,
     "`detect`: fit, with no change": streams,
     "`detect`: fit, with a change": changes,
+    "`detect --all`: fit, with 16 changes": many_changes,
     "`replay`: stalls, logging, order": replays,
     "Totals, with arms called Total and All": tables,
     "Environments: seeding and `means`": environments,
@@ -184,9 +212,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=400, help="data sets for each setting")
     parser.add_argument("--seed", type=int, default=0)
+    names = [check.__name__ for check in CHECKS.values()]
+    parser.add_argument("--only", nargs="+", choices=names, default=names, help="these sections")
     options = parser.parse_args()
     print("| Check | Settings | False doubts | In the worst setting |\n|---|---:|---:|---|")
     for name, check in CHECKS.items():
+        if check.__name__ not in options.only:
+            continue
         rates = measure(check, options.repeats, options.seed)
         worst = max(rates, key=rates.get)
         where = f"{rates[worst]:.1%} ({worst})" if rates[worst] else "0"

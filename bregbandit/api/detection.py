@@ -1,18 +1,20 @@
 """Change detection on a column."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bregbandit.confidence.stream_fit import check_stream
+from bregbandit.confidence.outliers import find_outliers
+from bregbandit.confidence.stream_fit import StreamFit
 from bregbandit.core.checks import flag
-from bregbandit.core.errors import collecting_doubts
+from bregbandit.core.errors import collecting_doubts, warn
 from bregbandit.core.jit import Array
 from bregbandit.data import read_table
-from bregbandit.families import Family
+from bregbandit.data.grid import some_rows
+from bregbandit.families import Family, Gaussian
 from bregbandit.families.registry import as_family
 from bregbandit.report.style import PathLike
 from bregbandit.report.text import printable, with_doubts
@@ -21,6 +23,10 @@ from bregbandit.sequential.detector import Watchable, estimate_of, require_watch
 
 Estimate = float | tuple[float, float]
 _BATCH = 10_000
+_LOOK_AHEAD = 3_000  # The samples past the first alarm that its checks may use.
+_PASSES = 4
+_FALSE_ALARM = "the guarantee against false alarms can fail"
+_MISSED = "a change could be missed"
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,9 @@ class Change:
 class Detection:
     """The fields of the first `Change`, if there is one. `changes` lists all that were sought.
 
-    `doubts` has a sentence for each failed check, guess or skipped row. If the detector fired on
-    data that failed a check, `alarm` is None, and the other fields only say where it fired.
+    `doubts` has a sentence for each failed check, guess or skipped row, and `withheld` lists the
+    alarms that they void. If `alarm` is True, no such alarm is among the `changes`. If all alarms
+    are void, `alarm` is None, and the other fields, `changes` too, only say where it fired.
     """
 
     n: int
@@ -53,23 +60,27 @@ class Detection:
     after: Estimate | None = None
     doubts: list[str] = field(default_factory=list, hash=False)
     changes: list[Change] = field(default_factory=list, hash=False, compare=False)
+    withheld: list[Change] = field(default_factory=list, hash=False, compare=False)
 
     def __str__(self) -> str:
         return printable(with_doubts(self._verdict(), self.doubts))
 
     def _verdict(self) -> str:
         if self.alarm_time is None:
-            but = ", but a change may have gone unseen" * bool(self.doubts)
+            but = ", but a change may have gone unseen" * any(_MISSED in x for x in self.doubts)
             return f"No {'alarm' if but else 'change detected'} in {self.n:,} samples{but}."
         if self.alarm is None:
             where = self._where(self)
             return f"No verdict: the detector fired {where}, but the data failed a check."
-        return "\n".join(
+        lines = [
             f"Change detected {self._where(each)}. It most likely came after sample "
             f"{each.change_point:,} (from row {each.change_row}), when the estimate went from "
             f"{_written(each.before)} to {_written(each.after)}."
             for each in self.changes
-        )
+        ]
+        if rows := [each.alarm_row for each in self.withheld]:
+            lines.append(f"Withheld: the detector also fired at {some_rows(rows)}.")
+        return "\n".join(lines)
 
     def _where(self, change: "Change | Detection") -> str:
         return f"at sample {change.alarm_time:,} of {self.n:,} (row {change.alarm_row})"
@@ -101,6 +112,9 @@ def detect(
 
     With `all_changes`, it starts afresh after each alarm. Each stretch with no change then has its
     own chance delta of a false alarm.
+
+    Heuristic checks withhold an alarm if the samples around it do not fit the family. A lone
+    outlier among an alarm's samples is named, and the column is read again without it.
     """
     all_changes = flag("all_changes", all_changes)
     assumed = require_watchable(as_family(family), "change detection")
@@ -116,42 +130,81 @@ def detect(
             skip_bad_rows=skip_bad_rows,
         )
         samples = log.numbers(str(reward), assumed.support, assumed.spec)
-        alarms = list(islice(_alarms(detector, samples), None if all_changes else 1))
-        alarm = _passes_checks(assumed, samples, alarms) or None
-    if not alarms:
+        if detector.horizon and len(samples) > detector.horizon:
+            detector.update(samples)  # It refuses them.
+        sound, withheld = _search(detector, samples, log.rows(), all_changes)
+    if not (changes := sound or withheld[: None if all_changes else 1]):
         return Detection(len(log), False, doubts=doubts)
-    rows = log.rows()
-    changes = []
-    start = 0
+    lists: dict[str, Any] = {"doubts": doubts, "changes": changes, "withheld": withheld}
+    return Detection(len(log), bool(sound) or None, **vars(changes[0]), **lists)
+
+
+def _search(
+    detector: ChangeDetector, samples: Array, rows: list[Any], all_changes: bool
+) -> tuple[list[Change], list[Change]]:
+    """The sound changes and the withheld alarms, with a doubt for each fault."""
+    family = detector.family
+    kept = np.arange(len(samples))
+    spoiled: dict[int, Change] = {}  # By the position of the outlier among the alarm's samples.
+    for passes_left in reversed(range(_PASSES)):
+        alarms, seen = _alarms(detector, samples[kept], all_changes)
+        changes = _as_changes(family, seen, kept, rows, alarms)
+        fit = StreamFit(family, seen, alarms)
+        outliers = {i: at for i, at in find_outliers(family, seen, alarms) if fit.fits_around(at)}
+        spoiled |= {int(kept[at]): changes[i] for i, at in outliers.items()}
+        if not (outliers and passes_left):
+            break
+        kept = np.delete(kept, list(outliers.values()))
+
+    def doubt(effect: str, complaint: str) -> None:
+        warn(f"the data do not fit {family.spec}, so {effect}: the values {complaint}")
+
+    if not alarms and (complaint := fit.complaint(0, len(seen))):
+        doubt(_FALSE_ALARM, complaint)
+    elif not alarms and (complaint := fit.complaint(0, len(seen), side=-1)):
+        doubt("sigma is far too large and " * isinstance(family, Gaussian) + _MISSED, complaint)
+    judged = list(zip(changes, fit.complaints(bool(spoiled)), strict=True))[: None if all_changes else 1]
+    for is_void, run in groupby(judged, lambda pair: bool(pair[1])):
+        (first, complaint), *others = run
+        if is_void:
+            last = f" to {others[-1][0].alarm_row}" if others else ""
+            doubt(_FALSE_ALARM, f"near row {first.alarm_row}{last} {complaint}")
+    void = {changes[i] for i in outliers} | {change for change, complaint in judged if complaint}
+    sound = [change for change, _ in judged if change not in void]
+    end = changes[0].alarm_time if changes and not all_changes else len(samples)
+    for at in sorted(at for at in spoiled if at < end):
+        doubt(_FALSE_ALARM, f"have a lone outlier, {samples[at]:.10g}, in row {rows[at]}")
+        void.add(spoiled[at])
+    # An alarm that comes again without its outlier was not the outlier's doing.
+    points = {change.change_point for change in sound}
+    withheld = [x for x in void if x.change_point not in points and x.alarm_time <= end]
+    return sound, sorted(withheld, key=lambda change: (change.alarm_time, change.change_point))
+
+
+def _as_changes(
+    family: Watchable, seen: Array, kept: Array, rows: list[Any], alarms: list[tuple[int, int]]
+) -> list[Change]:
+    """`kept` has the position in the column of each sample that the detector has `seen`."""
+    changes, start = [], 0
     for time, change in alarms:
-        before, after = (
-            estimate_of(assumed, x) for x in (samples[start:change], samples[change:time])
-        )
-        changes.append(Change(time, change, rows[time - 1], rows[change], before, after))
+        estimates = (estimate_of(family, x) for x in (seen[start:change], seen[change:time]))
+        last, first = int(kept[time - 1]), int(kept[change])
+        changes.append(Change(last + 1, first, rows[last], rows[first], *estimates))
         start = time
-    return Detection(len(log), alarm, **vars(changes[0]), doubts=doubts, changes=changes)
+    return changes
 
 
-def _passes_checks(family: Watchable, samples: Array, alarms: list[tuple[int, int]]) -> bool:
-    """Each alarm's check also looks past it, as far as the next change."""
-    if not alarms:
-        return check_stream(family, samples, None, None)
-    starts = [0, *(time for time, _ in alarms[:-1])]
-    ends = [*(change for _, change in alarms[1:]), len(samples)]
-    return all(
-        check_stream(family, samples[start:end], time - start, change - start)
-        for start, (time, change), end in zip(starts, alarms, ends, strict=True)
-    )
-
-
-def _alarms(detector: ChangeDetector, samples: Array) -> Iterator[tuple[int, int]]:
-    """Each alarm's time, and its likeliest change."""
-    if detector.horizon and len(samples) > detector.horizon:
-        detector.update(samples)  # It refuses them.
-    start = 0
+def _alarms(
+    detector: ChangeDetector, samples: Array, all_changes: bool
+) -> tuple[list[tuple[int, int]], Array]:
+    """Each alarm's time and its likeliest change, and the samples that were read."""
+    alarms, start = [], 0
+    detector.reset()
     while start + detector.n < len(samples):
         detector.update(samples[start + detector.n :][:_BATCH])
         if detector.alarm_time is not None and detector.change_point is not None:
-            yield start + detector.alarm_time, start + detector.change_point
+            alarms.append((start + detector.alarm_time, start + detector.change_point))
             start += detector.alarm_time
             detector.reset()
+            samples = samples if all_changes else samples[: alarms[0][0] + _LOOK_AHEAD]
+    return alarms, samples
