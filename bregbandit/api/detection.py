@@ -163,7 +163,9 @@ def _search(
         doubt(_FALSE_ALARM, complaint)
     elif not alarms and (complaint := fit.complaint(0, len(seen), side=-1)):
         doubt("sigma is far too large and " * isinstance(family, Gaussian) + _MISSED, complaint)
-    judged = list(zip(changes, fit.complaints(bool(spoiled)), strict=True))[: None if all_changes else 1]
+    judged = list(zip(changes, fit.complaints(bool(spoiled)), strict=True))[
+        : None if all_changes else 1
+    ]
     for is_void, run in groupby(judged, lambda pair: bool(pair[1])):
         (first, complaint), *others = run
         if is_void:

@@ -50,11 +50,15 @@ def _is_outlier(
         return False
     short = min(before, after, key=len)[::-1] if len(sides) == 1 else before[:0]
     margin = _MARGIN * (len(sides) == 1)
-    directions = {_stands_out(family, np.r_[short, x, side], len(short), level, margin) for side in sides}
+    directions = {
+        _stands_out(family, np.r_[short, x, side], len(short), level, margin) for side in sides
+    }
     return directions in ({1}, {-1})
 
 
-def _stands_out(family: ScalarFamily | GaussianMeanVariance, x: Array, at: int, level: float, margin: float) -> int:
+def _stands_out(
+    family: ScalarFamily | GaussianMeanVariance, x: Array, at: int, level: float, margin: float
+) -> int:
     """+1 or -1 if x[at] is too high or low for the rest, and no stretch from x[0] explains it."""
     if not isinstance(family, ScalarFamily):
         family, x = GaussianVariance(), np.square(x - np.median(x))

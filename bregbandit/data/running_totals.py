@@ -71,7 +71,7 @@ def _of_counts(series: list[Numbers], is_binary: bool) -> float:
     fits = (won >= 0) & (won <= tried * (1 if is_binary else 1e100))
     if (~fits).sum() > 0.2 * np.count_nonzero(counts[1]):
         return -math.inf
-    as_totals, as_rows = (_of_arms(*(x * fits), is_binary) for x in (steps, counts))
+    as_totals, as_rows = (_of_arms(x[0] * fits, x[1] * fits, is_binary) for x in (steps, counts))
     return as_totals - as_rows - _CORRECTION * (~fits).sum()
 
 
@@ -84,7 +84,7 @@ def _of_arms(won: Numbers, tried: Numbers, is_binary: bool) -> float:
         * np.nan_to_num(won.sum(axis=1) / (tried @ np.nan_to_num(np.divide(*pooled))))[:, None]
     )
     means = np.nan_to_num(shares * pooled[0] / shares.sum(axis=0))
-    freedom = np.count_nonzero(tried) - np.count_nonzero(pooled[1])
+    freedom = int(np.count_nonzero(tried) - np.count_nonzero(pooled[1]))
     split = _dispersed(won, tried, means, freedom, is_binary) - _exact(
         *pooled, pooled[0], is_binary
     )

@@ -135,11 +135,13 @@ class CountsBandit(KArmedBandit):
             most = whole(f"trials of arm {rows[row]!r}", tried[row], 0, 1e15)
             whole(f"successes of arm {rows[row]!r}", won[row], 0, most)
         arms, names = pd.factorize(np.array(rows, dtype=object))
+        events = Events(arms, list(names), won, tried)
         if len(arms):
-            expected = Expected(Bernoulli().support, "bernoulli", COUNTS, cumulative)
-            arms, _, won, tried = expected.row_by_row(Events(arms, list(names), won, tried))[:4]
-        self.trials = np.bincount(arms, tried)
-        self.successes = np.bincount(arms, won)
+            events = Expected(Bernoulli().support, "bernoulli", COUNTS, cumulative).row_by_row(
+                events
+            )
+        self.trials = np.bincount(events.arms, events.trials)
+        self.successes = np.bincount(events.arms, events.rewards)
         for arm in np.flatnonzero((self.trials < 1) | (self.trials > 1e15))[:1]:
             whole(f"trials of arm {names[arm]!r}", self.trials[arm], 1, 1e15)
         rates = self.successes / self.trials
