@@ -14,7 +14,7 @@ import scipy
 from numpy.typing import NDArray
 
 Numbers = NDArray[np.float64]
-ENOUGH = 4.0  # At worst, the counts of growing traffic pass it in about one log of 200.
+ENOUGH = 4.5  # At worst, the counts of growing traffic pass it in about one log of 300.
 _CORRECTION = 5.0  # What it costs that a total was once revised downward.
 _LONG = 20_000
 _MOST_ARMS = 50
