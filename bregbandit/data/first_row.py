@@ -11,6 +11,7 @@ from bregbandit.data.numbers import is_word, parse_numbers
 
 _MISSING = re.compile(r"\W*|#?n/?a|nan|null|none|-?inf", re.IGNORECASE)
 _ENOUGH_ROWS = 10
+_ENOUGH_COLUMNS = 100
 
 
 def likeness(first: Sequence[Any], below: list[Sequence[Any]], is_top: bool = True) -> int:
@@ -22,7 +23,7 @@ def likeness(first: Sequence[Any], below: list[Sequence[Any]], is_top: bool = Tr
     """
     votes = 0
     numbers: list[tuple[float, Any]] = []  # Each with those below it.
-    for at, cell in enumerate(first):
+    for at, cell in enumerate(first[:_ENOUGH_COLUMNS]):
         column = [row[at] for row in below if at < len(row)]
         column = [each for each in column if not _MISSING.fullmatch(str(each).strip())]
         if not column or _MISSING.fullmatch(str(cell).strip()):
@@ -51,11 +52,11 @@ def _vote_of_numbers(numbers: list[tuple[float, Any]]) -> int:
     is_series = is_counting or are_years or (len(values) > 2 and len(steps) == 1)
     are_odd = [_is_odd(value, below) for value, below in numbers]
     are_usual = all(value in below for value, below in numbers)
-    counts_rows = any(below[:2].tolist() == [value + 1, value + 2] for value, below in numbers)
+    counts_rows = any(_rises_evenly([value, *below[:5]]) for value, below in numbers)
     is_data = are_usual or counts_rows or len(set(values)) < len(values)
     is_from_pandas = is_counting and values[0] == 0 and len(values) > 2
     if not is_from_pandas and (is_data or not (is_series or all(are_odd))):
-        return len(values)
+        return 1 if is_series else len(values)
     return -int(is_series and sum(are_odd) > 1 and len(numbers[0][1]) >= _ENOUGH_ROWS)
 
 
@@ -63,7 +64,12 @@ def _is_odd(value: float, below: Any) -> bool:
     """Whether it is whole above fractions, or far from the numbers below."""
     if not len(below) or (value % 1 == 0 and (below % 1).all()):
         return True
-    return bool(abs(value - below.mean()) > 2 * np.ptp(below))
+    is_telling = value % 1 == 0 or len(below) >= _ENOUGH_ROWS
+    return bool(is_telling and abs(value - below.mean()) > 2 * np.ptp(below))
+
+
+def _rises_evenly(values: list[float]) -> bool:
+    return len(values) > 2 and values[1] > values[0] and not np.ptp(np.diff(values))
 
 
 def _values(cells: list[Any]) -> Any:

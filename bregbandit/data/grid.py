@@ -168,15 +168,11 @@ def take(
         headings = [f"column {at}" * bool(_key(cell)) for at, cell in enumerate(headings, 1)]
     is_top = not above or _as_header(above[-1], []).filled < header.filled
     is_doubted = not (is_bare or request.has_header) and likeness(headings, below, is_top) > 0
-    try:
-        positions = request.locate(headings)
-    except InputError as error:
-        raise type(error)(f"{error}{f'. {_IF_NO_HEADER}' * is_doubted}") from None
-    if is_doubted:
-        warn(
-            f"{name}: row {header.row} was taken for the header, but it looks like data. "
-            f"{_IF_NO_HEADER}. If it is the header, {_IF_HEADER}"
-        )
+    positions = (
+        _locate_in_doubt(headings, header.row, is_top, request)
+        if is_doubted
+        else request.locate(headings)
+    )
     wanted = request.needed(positions)
     _check_above(above, header, wanted, request)
 
@@ -205,6 +201,24 @@ def take(
     return Columns(
         named, np.asarray(numbers), captions, delimiter, is_wary, {why: shape.unfit}, sample
     )
+
+
+def _locate_in_doubt(
+    cells: Sequence[Any], row: int, is_top: bool, request: Request
+) -> dict[str, int]:
+    """In a header that looks like data. Below a row as full as itself, it is surely none."""
+    try:
+        positions = request.locate(cells)
+    except InputError as error:
+        raise type(error)(f"{error}. {_IF_NO_HEADER}") from None
+    doubt = (
+        f"{request.name}: row {row} would be the header, but it looks like data. "
+        f"{_IF_NO_HEADER}. If it is the header, {_IF_HEADER}"
+    )
+    if not is_top:
+        raise MissingColumnError(doubt)
+    warn(doubt.replace("would be", "was taken for"))
+    return positions
 
 
 def _numbered(

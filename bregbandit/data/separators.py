@@ -53,10 +53,16 @@ def choose(lines: list[str], request: grid.Request, decimal: str | None) -> Spli
     if are_numbers and is_bare and decimal == ",":
         return whole
     spaced = [_split(lines, gap, request) for gap in (" ", "  ")]
-    rival = max(spaced, key=lambda split: (split.header.named, split.fit))
-    is_one_column = are_numbers and best.header.named and not (is_bare or request.wanted)
-    if not is_one_column and _is_better(rival, best, request):
-        best = rival
+    rival = max(spaced, key=lambda split: (split.header.named, bool(split.headings), split.fit))
+    splits_decimals = is_bare and best.delimiter == decimal and rival.fit >= best.fit
+    if splits_decimals or _is_better(rival, best, request):
+        if is_bare or request.wanted or not (are_numbers and best.header.named):
+            best = rival
+        else:
+            warn(
+                f"{request.name} was read as one column, and {shown(whole.rows[0][0])} as one "
+                "number. If spaces set its columns apart, name the columns"
+            )
     if are_numbers and is_bare and best.fit and request.wanted == ["0"] and not decimal:
         warn(
             f"{request.name} was read as several columns, but {shown(whole.rows[0][0])} could be "
@@ -86,6 +92,8 @@ def _split(lines: list[str], delimiter: str, request: grid.Request) -> Split:
     is_headed = request.has_header is not False
     fitting = dict(_with_fitting_width(rows, lines)) if " " in delimiter and is_headed else None
     header = grid.find_header(rows if fitting is None else fitting.items(), request)
+    if fitting and request.wanted and not header.named:  # So that the error is about the widths.
+        header = grid.find_header([row for row in rows if len(row[1]) > 1], request)
     data = [
         cells for number, cells in rows if number > header.row or not (is_headed and header.named)
     ]

@@ -167,8 +167,10 @@ class Table:
         nowhere = ~self._used
         found = (each.matches(totals.ANY_WORD, totals.STEMS) for each in captions)
         captioned = np.any([nowhere, *found], axis=0)
-        if captioned.any():  # It is not settled yet what 1.200 means.
-            values += [self._parsed(column, mark) for column in numbers for mark in ".,"]
+        for column in filter(self._votes.__contains__, numbers if captioned.any() else ()):
+            mark, riddle = decimal_mark.first_reading(self._columns.cells[column], is_wary=True)
+            if riddle:  # It is not settled yet what 1.200 means.
+                values.append(self._parsed(column, ".,".replace(mark, "")))
         if any(totals.confirmed(captioned, column) for column in values):
             return captioned
         last = len(captioned) - 1

@@ -81,7 +81,9 @@ def test_frames_and_parquet_have_names_or_numbers_already(tmp_path):
     ("text", "columns"),
     [
         (NO_HEADER.read_text(), ["keep"]),
-        ((TABLES / "spaces.txt").read_text(), [4]),
+        ((TABLES / "spaces.txt").read_text(), [37]),
+        ("1,2,3\n4,5,6\n7,8,9\n", [2]),
+        ("3.5,1.2\n2.2,0.7\n", [1.2]),
         ("1,0\n0,1\n1,1\n", [1]),
         ("0,1\n1,0\n1,1\n0,0\n", [0, 1]),
         ("1\n0\n1\n", [1]),
@@ -112,6 +114,7 @@ def test_data_is_never_a_header_in_silence(saved, text, columns):
         ("0\n0.5\n0.25\n", 0),
         ("1,2\n1,0\n0,1\n1,1\n", 2),
         ("5,10\n1,0\n0,1\n", 5),
+        ("day,1,2\n" + "mon,3,1\ntue,1,2\n" * 2, 2),
         ("1,4,7\n0.5,9.5,3.2\n8.1,2.2,7.7\n", 4),
         ("y,n\n1,20\n0,30\n", "y"),
         ("treatment,won\ntreatment,yes\ncontrol,no\ncontrol,yes\ntreatment,no\n", "won"),
@@ -123,6 +126,11 @@ def test_a_real_header_is_not_doubted(saved, text, column):
     with pytest.raises(bb.InputError, match="unknown column") as caught:
         cells(saved(text), "reward")
     assert "header=False" not in str(caught.value)
+
+
+def test_a_row_in_the_midst_of_data_is_refused_as_a_header():
+    with pytest.raises(bb.InputError, match=r"row 2 would be the header.*header=False"):
+        LabelledBandit(TABLES / "spaces.txt", label=4)
 
 
 def test_a_header_can_be_vouched_for(saved):
@@ -187,11 +195,32 @@ def test_columns_set_apart_by_spaces(saved, text):
     assert cells(saved(text), "arm", "r") == {"arm": ["a", "b"], "r": ["1", "20"]}
 
 
-@pytest.mark.parametrize("rows", [["1 200", "2 300"], ["12 EUR", "3 EUR"], ["1.5", "2"]])
+@pytest.mark.parametrize("rows", [["1 200", "950"], ["12 EUR", "3 EUR"], ["1.5", "2"]])
 @pytest.mark.parametrize("heading", ["price", "unit price"])
 def test_one_column_may_hold_spaces(saved, heading, rows):
     path = saved("\n".join([heading, *rows]))
     assert cells(path, heading) == cells(path) == {heading: rows}
+
+
+def test_spaces_that_may_stand_between_thousands(saved):
+    path = saved("A B\n120 300\n110 250\n")
+    assert cells(path, "A B") == {"A B": ["120 300", "110 250"]}
+    assert cells(path, "A", "B") == {"A": ["120", "110"], "B": ["300", "250"]}
+    with pytest.warns(bb.AssumptionWarning, match="'120 300' as one number"):
+        assert list(cells(path)) == ["A B"]
+    assert cells(saved("A 1,5\nB 2,5\n"), 1, header=False, decimal=",") == {"1": ["1,5", "2,5"]}
+
+
+def test_aligned_values_may_hold_single_spaces(saved):
+    assert cells(saved("arm     r\nPlan A  1\nPlan B  0\n"), "arm") == {"arm": ["Plan A", "Plan B"]}
+
+
+def test_a_heading_with_a_space_is_not_taken_for_a_title(saved):
+    path = saved("arm click rate\na 0.5\nb 0.25\n")
+    with pytest.raises(bb.InputError, match="row 2: 2 cells, where other rows have 3"):
+        cells(path, "arm")
+    with pytest.raises(bb.InputError, match=r"Choices: arm, click, rate$"):
+        cells(path, "click rate")
 
 
 def test_a_cell_that_is_missing_between_spaces_moves_no_other(saved):
