@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bregbandit.confidence.outliers import find_outliers
-from bregbandit.confidence.stream_fit import StreamFit
+from bregbandit.confidence.stream_fit import FAR, StreamFit
 from bregbandit.core.checks import flag
 from bregbandit.core.errors import collecting_doubts, warn
 from bregbandit.core.jit import Array
 from bregbandit.data import read_table
 from bregbandit.data.grid import some_rows
+from bregbandit.data.running_totals import look_like_totals
 from bregbandit.families import Family, Gaussian
 from bregbandit.families.registry import as_family
 from bregbandit.report.style import PathLike
@@ -25,7 +26,6 @@ Estimate = float | tuple[float, float]
 _BATCH = 10_000
 _LOOK_AHEAD = 3_000  # The samples past the first alarm that its checks may use.
 _PASSES = 4
-_FALSE_ALARM = "the guarantee against false alarms can fail"
 _MISSED = "a change could be missed"
 
 
@@ -95,7 +95,7 @@ def _written(estimate: Estimate) -> str:
 def detect(
     table: pd.DataFrame | PathLike,
     family: Family | str,
-    reward: str,
+    reward: str | int,
     delta: float = 0.05,
     *,
     method: str = "joint",
@@ -107,6 +107,7 @@ def detect(
     decimal: str | None = None,
     sheet: str | None = None,
     skip_bad_rows: bool = False,
+    header: bool | None = None,
 ) -> Detection:
     """The first alarm of a `ChangeDetector` that reads the column `reward` from top to bottom.
 
@@ -128,6 +129,7 @@ def detect(
             decimal=decimal,
             sheet=sheet,
             skip_bad_rows=skip_bad_rows,
+            header=header,
         )
         samples = log.numbers(str(reward), assumed.support, assumed.spec)
         if detector.horizon and len(samples) > detector.horizon:
@@ -143,37 +145,40 @@ def _search(
     detector: ChangeDetector, samples: Array, rows: list[Any], all_changes: bool
 ) -> tuple[list[Change], list[Change]]:
     """The sound changes and the withheld alarms, with a doubt for each fault."""
-    family = detector.family
+    family, wanted = detector.family, slice(None if all_changes else 1)
     kept = np.arange(len(samples))
     spoiled: dict[int, Change] = {}  # By the position of the outlier among the alarm's samples.
     for passes_left in reversed(range(_PASSES)):
         alarms, seen = _alarms(detector, samples[kept], all_changes)
         changes = _as_changes(family, seen, kept, rows, alarms)
-        fit = StreamFit(family, seen, alarms)
-        outliers = {i: at for i, at in find_outliers(family, seen, alarms) if fit.fits_around(at)}
+        if alarms and not spoiled and look_like_totals(samples, family.support):
+            warn("the values look like a running total, so give each row's own amount")
+            return [], changes[wanted]
+        fit, suspects = StreamFit(family, seen, alarms), find_outliers(family, seen, alarms)
+        outliers = {i: at for i, at in suspects if not fit.between(at - FAR, at + FAR)}
         spoiled |= {int(kept[at]): changes[i] for i, at in outliers.items()}
         if not (outliers and passes_left):
             break
         kept = np.delete(kept, list(outliers.values()))
 
-    def doubt(effect: str, complaint: str) -> None:
+    def doubt(complaint: str, effect: str = "the guarantee against false alarms can fail") -> None:
         warn(f"the data do not fit {family.spec}, so {effect}: the values {complaint}")
 
-    if not alarms and (complaint := fit.complaint(0, len(seen))):
-        doubt(_FALSE_ALARM, complaint)
-    elif not alarms and (complaint := fit.complaint(0, len(seen), side=-1)):
-        doubt("sigma is far too large and " * isinstance(family, Gaussian) + _MISSED, complaint)
-    judged = list(zip(changes, fit.complaints(bool(spoiled)), strict=True))[: None if all_changes else 1]
+    if not alarms and (complaint := fit.between(0, len(seen))):
+        doubt(complaint)
+    elif not alarms and (complaint := fit.between(0, len(seen), is_calm=True)):
+        doubt(complaint, "sigma is far too large and " * isinstance(family, Gaussian) + _MISSED)
+    judged = list(zip(changes, fit.complaints(bool(spoiled)), strict=True))[wanted]
     for is_void, run in groupby(judged, lambda pair: bool(pair[1])):
         (first, complaint), *others = run
         if is_void:
-            last = f" to {others[-1][0].alarm_row}" if others else ""
-            doubt(_FALSE_ALARM, f"near row {first.alarm_row}{last} {complaint}")
+            last = f" and on to row {others[-1][0].alarm_row}" if others else ""
+            doubt(f"near row {first.alarm_row}{last} {complaint}")
     void = {changes[i] for i in outliers} | {change for change, complaint in judged if complaint}
     sound = [change for change, _ in judged if change not in void]
     end = changes[0].alarm_time if changes and not all_changes else len(samples)
     for at in sorted(at for at in spoiled if at < end):
-        doubt(_FALSE_ALARM, f"have a lone outlier, {samples[at]:.10g}, in row {rows[at]}")
+        doubt(f"have a lone outlier, {samples[at]:.10g}, in row {rows[at]}")
         void.add(spoiled[at])
     # An alarm that comes again without its outlier was not the outlier's doing.
     points = {change.change_point for change in sound}
