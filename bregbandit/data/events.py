@@ -71,18 +71,19 @@ class Events(NamedTuple):
 
     def seems_in_order(self) -> bool:
         """Whether no column of times says otherwise, rising or falling, in a sample of the rows."""
-        if self.log is None:
-            return True
-        starts = np.linspace(0, len(self.log) - 1, _SAMPLE).astype(np.intp)
-        times = read_times(self.log, self.clocks, np.union1d(starts, (starts - 1).clip(0)))
+        ends = np.linspace(0, len(self.arms) - 1, _SAMPLE).astype(np.intp)
+        times = self._dated(np.union1d(ends, (ends - 1).clip(0)))
         return times is None or bool((np.diff(times) >= 0).all() or (np.diff(times) <= 0).all())
 
-    def _dated(self) -> Numbers | None:
-        times = None if self.log is None else read_times(self.log, self.clocks)
-        if times is None:
+    def _dated(self, entries: Any = slice(None)) -> Numbers | None:
+        back: Any = slice(None)
+        rows = entries
+        if self.places is not None:
+            rows, back = np.unique(self.places[entries], return_inverse=True)
+        times = None if self.log is None else read_times(self.log, self.clocks, rows)
+        if times is None or starts_again(times[back][self.arms[entries] == self.arms[0]]):
             return None
-        times = times if self.places is None else times[self.places]
-        return None if starts_again(times[self.arms == self.arms[0]]) else times
+        return times[back]
 
     def one_by_one(self) -> Iterator[tuple[NDArray[np.intp], Numbers]]:
         """Chunks of entries' positions and rewards. A count's successes are spread evenly."""

@@ -38,8 +38,8 @@ def time_heading(heading: str) -> re.Match[str] | None:
     return None if _NOT_THE_EVENT.search(words) else _HEADING.fullmatch(words)
 
 
-def read_times(log: Table, headings: Sequence[str], rows: Any = slice(None)) -> Times | None:
-    """The times of some rows or of all: the first column of dates, or else of numbers."""
+def read_times(log: Table, headings: Sequence[str], rows: Any) -> Times | None:
+    """The times of these rows: the first column of dates, or else of numbers."""
     index = [None] * isinstance(log.row(0), datetime.date)  # A DataFrame's.
     ways: list[Any] = [(x, _as_dates) for x in [*headings, *index]]
     ways += [(x, _as_numbers) for x in headings if (named := time_heading(x)) and named["sure"]]

@@ -104,6 +104,12 @@ def test_entries_of_one_row_tie_and_know_their_row():
     ]
 
 
+def test_a_footer_does_not_hide_the_dates():
+    frame = pd.DataFrame({"date": ["2024-03-02", "2024-03-01", "Source: us"], "A": [1, 2, None]})
+    times = events_of(frame.assign(B=frame["A"]), ["A", "B"], None).times()
+    assert times[0] == times[1] > times[2] == times[3]
+
+
 def test_a_column_of_days_is_not_taken_for_trials():
     frame = pd.DataFrame({"day": range(10, 30), "arm": list("AB") * 10, "x": [2, 3, 4, 1] * 5})
     assert bb.interval(frame, "poisson", "x", "arm").doubts == []
