@@ -130,7 +130,9 @@ class Expected(NamedTuple):
         arms, _, rewards, trials = events[:4]
         evidence = evidence_of_totals(rewards, arms, trials, self.support, events._dated)
         is_named = any(_CUMULATIVE.search(in_words(heading)) for heading in headings)
-        events = events._replace(evidence=evidence + 2 * ENOUGH * is_named)
+        if is_named and evidence > (0 if trials is None else -ENOUGH):
+            evidence = np.inf
+        events = events._replace(evidence=evidence)
         if events.seem_totals:
             events.doubt_as_totals()
         return events
@@ -193,8 +195,8 @@ class LogColumns(NamedTuple):
     def require_arms(self) -> None:
         if self.arm is None and not self.is_wide:
             raise InputError(
-                f"name the column of arms with `arm`, or list a column for each arm in place of "
-                f"{self.rewards[0]!r}"
+                "name the column of arms with --arm (in Python or a file, `arm`), or list a "
+                f"column for each arm in place of {self.rewards[0]!r}"
             )
 
     def table(self, source: Any, reading: dict[str, Any], numbers: Sequence[str] = ()) -> Table:
