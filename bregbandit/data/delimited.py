@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from bregbandit.core.errors import InputError
 from bregbandit.data import grid, separators
 from bregbandit.data.numbers import is_number
+from bregbandit.data.rows import take
 from bregbandit.data.text import blocks_of_text, find_encoding
 
 _DECIMAL_COMMA = re.compile(r"[\t|\n]-?\d+,\d\d?[\t|\n]")
@@ -31,7 +32,7 @@ def from_text(
     split = separators.choose(head, request, decimal)
     delimiter = split.delimiter
     lines = _lines(blocks_of_text(content, name, encoding), name)
-    columns = grid.take(_rows(lines, split, request), split.header, request, delimiter)
+    columns = take(_rows(lines, split, request), split.header, request, delimiter)
     columns.is_wary |= delimiter != "," and bool(_DECIMAL_COMMA.search(start))
     return columns
 
@@ -61,7 +62,7 @@ def _rows(
                 return
             if number == header.row:
                 row = split.headings or row
-                with contextlib.suppress(InputError):  # `grid.take` says it better.
+                with contextlib.suppress(InputError):  # `take` says it better.
                     names = range(len(row)) if request.has_header is False else row
                     wanted = request.needed(request.locate(names)) if header.named else []
             if reader.line_num > line + 1 and _holds_rows(row, delimiter, wanted):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError, warn
 from bregbandit.data import grid
+from bregbandit.data.header import Header, find_header, first_rows, usual_width
 from bregbandit.data.numbers import is_number
 
 _MARKS = "|\t;,"  # One column splits alike under all; the first keeps decimal commas whole.
@@ -20,14 +21,14 @@ class Split(NamedTuple):
     """A text's first lines, under one separator."""
 
     delimiter: str
-    header: grid.Header
+    header: Header
     rows: list[Sequence[str]]  # Those of data.
     headings: Sequence[str] | None  # If they may not be the header's own cells.
 
     @property
     def fit(self) -> float:
         """The share of rows that have the usual number of cells, or 0 for one column."""
-        width = grid.usual_width(self.rows)
+        width = usual_width(self.rows)
         return sum(len(row) == width > 1 for row in self.rows) / max(len(self.rows), 1)
 
 
@@ -58,7 +59,7 @@ def choose(lines: list[str], request: grid.Request, decimal: str | None) -> Spli
     if splits_decimals or _is_better(rival, best, request):
         if is_bare or request.wanted or not (are_numbers and best.header.named):
             best = rival
-        else:
+        elif _TWO_NUMBERS.match(whole.rows[0][0]):
             warn(
                 f"{request.name} was read as one column, and {shown(whole.rows[0][0])} as one "
                 "number. If spaces set its columns apart, name the columns"
@@ -79,6 +80,10 @@ def _is_better(spaced: Split, best: Split, request: grid.Request) -> bool:
         return False
     if spaced.header.named > best.header.named and (request.wanted or best.header.filled == 1):
         return True
+    if best.header.named and request.has_header is not False:
+        could_be_spaced = best.header.filled == 1 or best.delimiter == "\t"
+        if not (could_be_spaced and spaced.headings):
+            return False
     if best.fit <= 0.5 or (best.delimiter == "\t" and best.fit < spaced.fit == 1):
         return True
     return any(_TWO_NUMBERS.match(cell) and not is_number(cell) for cell in best.rows[0])
@@ -86,14 +91,14 @@ def _is_better(spaced: Split, best: Split, request: grid.Request) -> bool:
 
 def _split(lines: list[str], delimiter: str, request: grid.Request) -> Split:
     try:
-        rows = grid.first_rows(enumerate(records(lines, delimiter), 1))
+        rows = first_rows(enumerate(records(lines, delimiter), 1))
     except csv.Error:
         rows = []
     is_headed = request.has_header is not False
     fitting = dict(_with_fitting_width(rows, lines)) if " " in delimiter and is_headed else None
-    header = grid.find_header(rows if fitting is None else fitting.items(), request)
+    header = find_header(rows if fitting is None else fitting.items(), request)
     if fitting and request.wanted and not header.named:  # So that the error is about the widths.
-        header = grid.find_header([row for row in rows if len(row[1]) > 1], request)
+        header = find_header([row for row in rows if len(row[1]) > 1], request)
     data = [
         cells for number, cells in rows if number > header.row or not (is_headed and header.named)
     ]
@@ -102,7 +107,7 @@ def _split(lines: list[str], delimiter: str, request: grid.Request) -> Split:
 
 def _with_fitting_width(rows: list[grid.Row], lines: list[str]) -> list[grid.Row]:
     """The rows that could be a header. NumPy puts # before it, and R has none above row names."""
-    width = grid.usual_width([cells for _, cells in reversed(rows)])
+    width = usual_width([cells for _, cells in reversed(rows)])
     fitting: list[grid.Row] = []
     for at, (number, cells) in enumerate(rows):
         if len(cells) == width + 1 and cells[0] == "#":

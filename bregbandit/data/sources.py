@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -98,7 +99,7 @@ def _from_bytes(
 
 def _locate(names: list[Any], request: grid.Request) -> dict[str, int]:
     """In a table whose names are not a row of it."""
-    if request.has_header is False and not all(str(name).isdigit() for name in names if name):
+    if request.has_header is False and not re.fullmatch(r"\d*", "".join(map(str, names))):
         raise InputError(
             f"{request.name} has names for its columns, {shown(names)}: use those, and leave out "
             "--no-header (in Python, header=False), which is for text and workbooks"

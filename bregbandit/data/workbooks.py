@@ -11,7 +11,9 @@ from bregbandit.core.checks import unknown
 from bregbandit.core.errors import InputError
 from bregbandit.data import grid
 from bregbandit.data.excel import ExcelBook
+from bregbandit.data.header import find_header
 from bregbandit.data.opendocument import OpenDocumentBook
+from bregbandit.data.rows import take
 from bregbandit.data.text import check_size
 
 _DAMAGE = (
@@ -37,12 +39,12 @@ def from_workbook(content: bytes, request: grid.Request, sheet: str | None) -> g
         if sheet is not None and sheet not in book.titles:
             raise unknown(f"sheet of {name}:", sheet, book.titles)
         titles = book.titles if sheet is None else [sheet]
-        found = {title: grid.find_header(book.rows(title), request) for title in titles}
+        found = {title: find_header(book.rows(title), request) for title in titles}
         complete = [title for title in found if found[title].named >= max(len(request.wanted), 1)]
         if len(complete) > 1:
             raise InputError(f"sheets {complete} of {name} all have these columns: name the sheet")
         title = max(found, key=lambda candidate: found[candidate][:2])
-        return grid.take(book.rows(title), found[title], request, hides=book.hides)
+        return take(book.rows(title), found[title], request, hides=book.hides)
     except InputError:
         raise
     except BaseException as error:  # A panic in the Rust library is not an `Exception`.

@@ -10,7 +10,8 @@ from support import REFERENCE
 import bregbandit as bb
 from bregbandit.agents import BregmanUCB
 from bregbandit.api.request import make_plan
-from bregbandit.data import column, grid, read_table, text
+from bregbandit.data import column, read_table, text
+from bregbandit.data import rows as taking
 from bregbandit.envs import CountsBandit, LoggedBandit
 from bregbandit.families.base import REALS
 
@@ -170,7 +171,7 @@ def test_an_arm_on_several_rows_is_summed():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_nothing_is_lost_between_blocks_and_batches(tmp_path, monkeypatch, read, encoding):
     monkeypatch.setattr(text, "_BLOCK", 7)
-    for module in (column, grid):
+    for module in (column, taking):
         monkeypatch.setattr(module, "BATCH", 3)
     rows = [(f"\u00e9\U0001f600{number % 4}", number + 0.5) for number in range(50)]
     lines = ["arm;r", *(f"{arm};{value}".replace(".", ",") for arm, value in rows)]

@@ -211,6 +211,11 @@ def test_spaces_that_may_stand_between_thousands(saved):
     assert cells(saved("A 1,5\nB 2,5\n"), 1, header=False, decimal=",") == {"1": ["1,5", "2,5"]}
 
 
+def test_empty_cells_between_tabs_keep_their_places(saved):
+    found = cells(saved("A\tB\tC\n1\t\t0\n0\t1\n\t1\t1\n"), "A", "C")
+    assert found == {"A": ["1", "0", ""], "C": ["0", "", "1"]}
+
+
 def test_aligned_values_may_hold_single_spaces(saved):
     assert cells(saved("arm     r\nPlan A  1\nPlan B  0\n"), "arm") == {"arm": ["Plan A", "Plan B"]}
 
