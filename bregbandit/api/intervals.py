@@ -8,7 +8,8 @@ import pandas as pd
 from bregbandit.confidence import choose_c
 from bregbandit.core.checks import check_delta, flag, one_of, whole
 from bregbandit.core.errors import InputError, collecting_doubts
-from bregbandit.data.events import Columns, Events, Expected, LogColumns
+from bregbandit.data.events import Columns, Events, Expected
+from bregbandit.data.log_columns import LogColumns
 from bregbandit.data.trials import HOW_TO_COUNT, check_overlooked, find_trials
 from bregbandit.families import Bernoulli, Family
 from bregbandit.families.base import COUNTS

@@ -14,8 +14,9 @@ from bregbandit.core.errors import InputError, collecting_doubts
 from bregbandit.core.jit import Array
 from bregbandit.core.rng import resolve_seed
 from bregbandit.core.usercode import outside_runs
-from bregbandit.data.events import Columns, Expected, LogColumns, as_columns
+from bregbandit.data.events import Columns, Expected
 from bregbandit.data.features import read_encoded
+from bregbandit.data.log_columns import LogColumns, as_columns
 from bregbandit.envs.contextual import nominal_variance
 from bregbandit.experiments.replay.estimate import Replay
 from bregbandit.experiments.replay.loop import Contexts, NoContexts, row_contexts

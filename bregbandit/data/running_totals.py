@@ -46,15 +46,16 @@ def evidence_of_totals(
     own = sizes[arms == longest[0]]
     with np.errstate(all="ignore"):
         is_rough = len(sizes) > _LONG and len(own) > 5 and np.mean(np.diff(own) ** 2) >= own.var()
-        if is_rough or len(own) < 2 or (trials is None and support.bounded):
+        if is_rough or len(own) < 2 or (trials is None and support.bounded and support.integer):
             return -math.inf
         times = clock()
         table = pd.DataFrame({"arm": arms, "time": times, "reward": rewards, "size": sizes})
         table = table.iloc[oldest_first(sizes, arms, times)]
         table = table[table["arm"].isin(longest)]
-        # Rows of one day may be the totals of its segments, such as countries.
-        has_ties = times is not None and table.duplicated(["arm", "time"]).any()
-        for rows in [table, table.groupby(["arm", "time"]).sum()] if has_ties else [table]:
+        readings = [table]
+        if not (times is None or trials is None) and table.duplicated(["arm", "time"]).any():
+            readings.append(table.groupby(["arm", "time"]).sum())  # Of segments, such as countries.
+        for rows in readings:
             series = [each[["reward", "size"]].to_numpy().T for _, each in rows.groupby("arm")]
             if trials is None:
                 found.append(sum(_of_amounts(x, support, times is not None) for x, _ in series))
@@ -78,17 +79,14 @@ def _of_counts(series: list[Numbers], is_binary: bool) -> float:
 def _of_arms(won: Numbers, tried: Numbers, is_binary: bool) -> float:
     """The log likelihood of independent rows, if the arms' rates move apart or else together."""
     apart = sum(_of_an_arm(*each, is_binary) for each in zip(won, tried, strict=True))
-    pooled = won.sum(axis=0), tried.sum(axis=0)
-    shares = (
-        tried
-        * np.nan_to_num(won.sum(axis=1) / (tried @ np.nan_to_num(np.divide(*pooled))))[:, None]
-    )
-    means = np.nan_to_num(shares * pooled[0] / shares.sum(axis=0))
-    freedom = int(np.count_nonzero(tried) - np.count_nonzero(pooled[1]))
-    split = _dispersed(won, tried, means, freedom, is_binary) - _exact(
-        *pooled, pooled[0], is_binary
-    )
-    return max(apart, _of_an_arm(*pooled, is_binary) + split)
+    all_won, all_tried = won.sum(axis=0), tried.sum(axis=0)
+    # Together, the arms keep their ratios, and each row's successes are split among them.
+    factors = won.sum(axis=1) / (tried @ np.nan_to_num(all_won / all_tried))
+    shares = tried * np.nan_to_num(factors)[:, None]
+    means = np.nan_to_num(all_won * shares / shares.sum(axis=0))
+    split = _dispersed(won, tried, means, (tried > 0).sum() - (all_tried > 0).sum(), is_binary)
+    split -= _exact(all_won, all_tried, all_won, is_binary)
+    return max(apart, _of_an_arm(all_won, all_tried, is_binary) + split)
 
 
 def _of_an_arm(won: Numbers, tried: Numbers, is_binary: bool) -> float:
@@ -98,10 +96,8 @@ def _of_an_arm(won: Numbers, tried: Numbers, is_binary: bool) -> float:
         return 0.0
     roots, time = np.sqrt(tried), np.linspace(-1, 1, len(won))
     jump = time[np.argmax(np.abs(np.diff(won / tried, append=won[-1] / tried[-1])) * roots)]
-    fits = []
-    for price, terms in enumerate(
-        [[], [time], [time, time**2], [time > jump]][: max(len(won) - 2, 1)]
-    ):
+    trends, fits = [[], [time], [time, time**2], [time > jump]], []
+    for price, terms in enumerate(trends[: max(len(won) - 2, 1)]):
         design = np.transpose(np.array([time**0, *terms]) * roots)
         means = design @ np.linalg.lstsq(design, won / roots)[0] * roots
         means = np.maximum(means, tried * won.sum() / tried.sum() / 100)
@@ -109,13 +105,11 @@ def _of_an_arm(won: Numbers, tried: Numbers, is_binary: bool) -> float:
     return max(fits)
 
 
-def _dispersed(
-    won: Numbers, tried: Numbers, means: Numbers, freedom: int, is_binary: bool
-) -> float:
-    """The extended quasi-likelihood, in which counts may vary more than chance, at a price."""
+def _dispersed(won: Numbers, tried: Numbers, means: Numbers, count: int, is_binary: bool) -> float:
+    """The extended quasi-likelihood of `count` free cells. Overdispersion has a price."""
     fit = _exact(won, tried, means, is_binary)
-    dispersion = max(2 * (_exact(won, tried, won, is_binary) - fit) / max(freedom, 1), 1)
-    return fit + max(freedom / 2 * (dispersion - 1 - math.log(dispersion)) - 1, 0)
+    dispersion = max(2 * (_exact(won, tried, won, is_binary) - fit) / max(count, 1), 1)
+    return fit + max(count / 2 * (dispersion - 1 - math.log(dispersion)) - 1, 0)
 
 
 def _exact(won: Numbers, tried: Numbers, means: Numbers, is_binary: bool) -> float:

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import bregbandit as bb
-from bregbandit.data.events import Expected, LogColumns
+from bregbandit.data.events import Expected
+from bregbandit.data.log_columns import LogColumns
 from bregbandit.data.running_totals import look_like_totals
 from bregbandit.envs import CountsBandit
 from bregbandit.experiments.spec.problems import from_entry
@@ -208,6 +209,20 @@ def test_totals_with_no_trials(family, step):
         assert names_the_flag(bb.interval(totals, family, ["A", "B"]))
     read = bb.interval(totals, family, ["A", "B"], cumulative=True)
     pd.testing.assert_frame_equal(read.table, bb.interval(amounts, family, ["A", "B"]).table)
+
+
+def test_events_under_growing_traffic_are_not_totals():
+    day = np.repeat(range(12), 40 * np.arange(1, 13))
+    log = pd.DataFrame({"day": day, "x": np.random.default_rng(9).normal(5, 1, len(day))})
+    assert bb.interval(log, "gaussian", "x").doubts == []
+
+
+def test_bounded_totals_survive_rounding():
+    totals = pd.DataFrame({"x": np.cumsum([0.3, 1, 0.4, 1, 1, 0.6] * 5).round(1)})
+    assert totals["x"].diff().max() > 1
+    assert bb.interval(totals, bb.Bounded(0, 1), "x", cumulative=True).table["n"][0] == 30
+    with pytest.warns(bb.AssumptionWarning, match="--cumulative"):
+        bb.interval(totals, bb.Bounded(0, 100), "x")
 
 
 def test_sorted_rewards_are_not_totals():

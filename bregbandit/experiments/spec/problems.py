@@ -26,7 +26,8 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.options import call_with, check_keys, format_label
 from bregbandit.core.registry import Registry
 from bregbandit.data import READER_OPTIONS
-from bregbandit.data.events import Columns, Expected, LogColumns
+from bregbandit.data.events import Columns, Expected
+from bregbandit.data.log_columns import LogColumns
 from bregbandit.envs import (
     CountsBandit,
     KArmedBandit,

@@ -23,7 +23,8 @@ from bregbandit.core.fields import NOT_GIVEN, OnDemand, Resolved
 from bregbandit.core.jit import Array, BoundJit, copy_of, entry, records, restore, state_of
 from bregbandit.core.memory import require_memory
 from bregbandit.core.rng import streams
-from bregbandit.data.events import Events, Expected, LogColumns, as_columns
+from bregbandit.data.events import Events, Expected
+from bregbandit.data.log_columns import LogColumns, as_columns
 from bregbandit.families.base import REALS, Family
 from bregbandit.families.custom import CustomFamily
 from bregbandit.families.registry import as_family
