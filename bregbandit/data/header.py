@@ -33,6 +33,12 @@ def _as_header(row: Row, wanted: list[str]) -> Header:
     return Header(len(set(map(as_key, wanted)).intersection(keys)), len(keys), row[0])
 
 
+def _is_title(row: Row) -> bool:
+    """Or a comment."""
+    cells = [text for cell in row[1] if (text := str(cell).strip())]
+    return cells[0].split()[0] == "#" or (len(cells) == 1 and not is_number(cells[0]))
+
+
 def first_rows(rows: Iterable[Row]) -> list[Row]:
     return list(itertools.islice((row for row in rows if not is_blank(row[1])), HEAD))
 
@@ -50,10 +56,9 @@ def find_header(rows: Iterable[Row], request: Request) -> Header:
     found = [_as_header(row, request.wanted) for row in head]
     if request.has_header is False and head:
         is_wide = np.median([each.filled for each in found]) > 1
-        for (number, cells), each in zip(head, found, strict=True):
-            is_title = each.filled == 1 and not any(map(is_number, cells))
-            if not (is_wide and (is_title or str(cells[0]).split()[:1] == ["#"])):
-                return Header(max(len(request.wanted), 1), each.filled, number)
+        for row, each in zip(head, found, strict=True):
+            if not (is_wide and _is_title(row)):
+                return each._replace(named=max(len(request.wanted), 1))
     best = max(found, key=lambda header: header[:2], default=Header())
     is_named = best.named and not all(map(is_number, request.wanted))
     if found and not is_named and (request.wanted or request.has_header):
@@ -86,7 +91,7 @@ def read_headings(
     elif is_bare:
         _check_is_data(headings, above, name)
         headings = [f"column {at}" * bool(as_key(cell)) for at, cell in enumerate(headings, 1)]
-    is_top = not above or _as_header(above[-1], []).filled < header.filled
+    is_top = not above or _is_title(above[-1]) or _as_header(above[-1], []).filled < header.filled
     is_doubted = not (is_bare or request.has_header) and likeness(headings, below, is_top) > 0
     if is_doubted:
         _doubt(headings, header.row, is_top, request)

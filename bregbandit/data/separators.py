@@ -82,11 +82,12 @@ def _is_better(spaced: Split, best: Split, request: grid.Request) -> bool:
         return True
     if best.header.named and request.has_header is not False:
         could_be_spaced = best.header.filled == 1 or best.delimiter == "\t"
-        if not (could_be_spaced and spaced.headings):
+        if not (could_be_spaced and len(spaced.headings or ()) == usual_width(spaced.rows)):
             return False
     if best.fit <= 0.5 or (best.delimiter == "\t" and best.fit < spaced.fit == 1):
         return True
-    return any(_TWO_NUMBERS.match(cell) and not is_number(cell) for cell in best.rows[0])
+    is_finer = spaced.fit >= best.fit and usual_width(spaced.rows) > usual_width(best.rows)
+    return is_finer and any(_TWO_NUMBERS.match(x) and not is_number(x) for x in best.rows[0])
 
 
 def _split(lines: list[str], delimiter: str, request: grid.Request) -> Split:

@@ -133,6 +133,10 @@ def test_a_row_in_the_midst_of_data_is_refused_as_a_header():
         LabelledBandit(TABLES / "spaces.txt", label=4)
 
 
+def test_a_year_below_a_title_heads_one_column(saved):
+    assert cells(saved("My results\n2020\n1200\n2443\n"), 2020) == {"2020": ["1200", "2443"]}
+
+
 def test_a_header_can_be_vouched_for(saved):
     assert cells(saved("1,0\n0,1\n1,1\n"), 1, header=True) == {"1": ["0", "1"]}
     assert TableBandit(saved("5,10\n5,0\n0,10\n"), header=True).labels == ["5", "10"]
@@ -214,6 +218,9 @@ def test_spaces_that_may_stand_between_thousands(saved):
 def test_empty_cells_between_tabs_keep_their_places(saved):
     found = cells(saved("A\tB\tC\n1\t\t0\n0\t1\n\t1\t1\n"), "A", "C")
     assert found == {"A": ["1", "0", ""], "C": ["0", "", "1"]}
+    assert cells(saved("n\tnote\n7\t1 2\n8\t\n9\t3 4\n10\tok\n"), "n") == {
+        "n": ["7", "8", "9", "10"]
+    }
 
 
 def test_aligned_values_may_hold_single_spaces(saved):
