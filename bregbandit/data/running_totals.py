@@ -137,7 +137,8 @@ def _of_amounts(rewards: Numbers, support: Any, is_dated: bool) -> float:
         # Successive steps between independent rows have ranks correlated by about -0.47, not 0.
         ranks = pd.Series(steps).rank().to_numpy() - (count + 1) / 2
         correlation = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
-        return min(max(even, wanders), 0.47 * count * (correlation + 0.47 / 2))
+        walks = min(wanders, 0.47 * count * (correlation + 0.47 / 2))
+        return max(even, walks) if support.low < 0 else walks
     if support.integer and support.low >= 0:  # Counts that grow are rougher than totals.
         as_totals, as_rows = (_of_an_arm(x, np.ones(count), False) for x in (steps, rewards))
         even = min(even, as_totals - as_rows)
