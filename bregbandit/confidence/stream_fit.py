@@ -1,107 +1,119 @@
 """Heuristic checks that a stream could come from a family, apart from its changes.
 
-A change spoils only the block that it falls in, so they look at the median block, less its trend.
+A change spoils only the block that it falls in, so they look at the median block near an alarm.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from bregbandit.confidence import dispersion, fit
-from bregbandit.core.errors import warn
 from bregbandit.core.jit import Array
-from bregbandit.families import Bernoulli, Bounded, Gaussian, GaussianMeanVariance
+from bregbandit.families import Bernoulli, Bounded, Family, Gaussian
 from bregbandit.families.scalar import ScalarFamily
 
-_LONGEST_BLOCK = 30
-_SHORTEST_BLOCK = 5
-_MOST_BLOCKS = 1000
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 5, 30
+_NEAR, FAR = 90, 150  # In samples, to one side of an alarm.
 
 
-def check_stream(
-    family: ScalarFamily | GaussianMeanVariance,
-    samples: Array,
-    alarm_time: int | None,
-    change: int | None,
-) -> bool:
-    """Warn of a misfit. False if it voids the outcome: the alarm, or the lack of one."""
-    with np.errstate(all="ignore"):
-        complaint, effect = _find_misfit(family, samples, alarm_time, change)
-    if complaint:
-        warn(f"the data do not fit {family.spec}, so {effect}: the values {complaint}")
-    return not complaint
+class StreamFit:
+    """An alarm is a pair: its time, and its likeliest change. A complaint is "" if all fits."""
 
+    @np.errstate(all="ignore")
+    def __init__(self, family: Family, samples: Array, alarms: list[tuple[int, int]]):
+        self._family, self._samples, self._alarms = family, samples, alarms
+        self._size = min(max(len(samples) // 5, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+        self._changes = [change for _, change in alarms]
+        law = family if isinstance(family, ScalarFamily) else Gaussian()
+        blocks = law.statistic(samples[: len(samples) // self._size * self._size])
+        self._measures = _measure(law, blocks.reshape(-1, self._size), self._changes)
+        scores = [(x - x.mean()) / x.std() for x in np.split(samples, self._changes)]
+        self._scores = np.nan_to_num(np.concatenate(scores)).clip(-4, 4)
 
-def _find_misfit(
-    family: ScalarFamily | GaussianMeanVariance,
-    samples: Array,
-    alarm_time: int | None,
-    change: int | None,
-) -> tuple[str, str]:
-    false_alarm = "the guarantee against false alarms can fail"
-    for misfit in fit.at_the_edge(family, samples, np.zeros(len(samples), dtype=int)):
-        return misfit.complaint, false_alarm
-    fixes_variance = not isinstance(family, (Bounded, GaussianMeanVariance))
-    if isinstance(family, GaussianMeanVariance):
-        steady = samples[:change]
-        for misfit in fit.in_shape(steady, np.zeros(len(steady), dtype=int)):
-            return misfit.complaint, false_alarm
-        if change and len(steady) > 1 and not np.ptp(steady):
-            return "are all equal before the alarm, which it gives no probability", false_alarm
-        family = Gaussian()  # For its statistic and its distances.
-    statistics = family.statistic(samples)
-    if len(samples) >= 3 * _SHORTEST_BLOCK:
-        blocks = _blocks(statistics, change or 0)
-        residuals = _without_trend(blocks)
-        variances = np.square(residuals).sum(axis=1) / (blocks.shape[1] - 2)
-        allowed = dispersion.variance_function(family, blocks.mean(axis=1))[0]
-        ratios = np.sort(np.nan_to_num(variances / allowed, nan=1.0))
-        lower, upper = ratios[(len(ratios) - 1) // 2], ratios[len(ratios) // 2]
-        limit = 1.3 + math.sqrt(_LONGEST_BLOCK / blocks.size) + 5 / blocks.size
-        advice = _suggestion(family, variances)
-        if fixes_variance and lower > limit and not isinstance(family, Bernoulli):
-            return f"{fit.too_much(lower)}{advice}", false_alarm
-        if fixes_variance and upper < limit**-3 and alarm_time is None:
-            cause = "sigma is far too large and " * isinstance(family, Gaussian)
-            return f"{fit.too_little(upper)}{advice}", f"{cause}a change could be missed"
-        if _neighbours_are_alike(residuals):
-            return "are correlated: neighbours are alike, so they are not i.i.d.", false_alarm
-    if change and alarm_time == change + 1 and _is_a_spike(family, statistics, change):
-        return f"have a lone outlier, {samples[change]:g}, at the alarm", false_alarm
-    return "", ""
+    def complaints(self, has_outliers: bool) -> list[str]:
+        """One for each alarm. Once any part has failed, luck is no excuse for the others."""
+        luck = 1 + 0.3 * math.log(len(self._alarms) or 1)
+        has_failed = (
+            has_outliers or self.between(0, len(self._samples)) or any(self._each(luck, luck))
+        )
+        return list(self._each(luck, 0)) if has_failed else [""] * len(self._alarms)
 
+    def _each(self, near_luck: float, far_luck: float) -> Iterator[str]:
+        start = 0
+        for (time, change), end in zip(
+            self._alarms, [*self._changes[1:], len(self._samples)], strict=False
+        ):
+            yield (
+                self.between(min(start, time - FAR), max(end, time + FAR), far_luck)
+                or self.between(time - _NEAR, time, near_luck)
+                or self.between(change, change + _NEAR, near_luck)
+                or _in_shape(self._family, self._samples[start:change])
+            )
+            start = time
 
-def _blocks(statistics: Array, change: int) -> Array:
-    size = min(max(len(statistics) // 5, _SHORTEST_BLOCK), _LONGEST_BLOCK)
-    aligned = statistics[change % size :]  # The change that was found falls between two blocks.
-    blocks = aligned[: len(aligned) // size * size].reshape(-1, size)
-    return blocks[:: -(-len(blocks) // _MOST_BLOCKS)]
-
-
-def _without_trend(blocks: Array) -> Array:
-    times = np.arange(blocks.shape[1]) - (blocks.shape[1] - 1) / 2
-    centred = blocks - blocks.mean(axis=1, keepdims=True)
-    return centred - np.outer(centred @ times / (times @ times), times)
-
-
-def _neighbours_are_alike(residuals: Array) -> bool:
-    products = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1)
-    correlations = np.nan_to_num(products / np.square(residuals).sum(axis=1))
-    return bool(np.median(correlations) > 0.1 + 3 / math.sqrt(residuals.size))
-
-
-def _is_a_spike(family: ScalarFamily, statistics: Array, at: int) -> bool:
-    """Whether the samples after this one are far more like those before it."""
-    before, after = statistics[max(at - 20, 0) : at], statistics[at + 1 : at + 21]
-    if len(after) < 3 or isinstance(family, (Bernoulli, Bounded)):
-        return False
-    others = np.array([before.mean(), statistics[at]])
-    from_before, from_spike = dispersion.distance(family, others, np.full(2, after.mean()))
-    return bool(from_before < 0.2 * from_spike)
-
-
-def _suggestion(family: ScalarFamily, variances: Array) -> str:
-    deviation = math.sqrt(np.median(variances))
-    if not deviation > 0 or not isinstance(family, Gaussian):
+    def between(self, first: int, last: int, luck: float = 1.0, is_calm: bool = False) -> str:
+        """`is_calm` asks instead for too little variance, which would hide a change."""
+        family, first = self._family, max(first, 0)
+        samples = self._samples[first:last]
+        for misfit in fit.at_the_edge(family, samples, np.zeros(len(samples), dtype=int)):
+            return misfit.complaint
+        blocks = self._measures[:, round(first / self._size) : round(last / self._size)]
+        if (count := blocks.shape[1]) < 3:
+            return ""
+        (lower, upper), correlations = np.sort(blocks)[:, [(count - 1) // 2, count // 2]]
+        count *= self._size
+        limit = 1.3 + luck * (math.sqrt(_LONGEST_BLOCK / count) + 5 / count)
+        if isinstance(family, ScalarFamily) and not isinstance(family, Bounded):
+            if is_calm and upper < limit**-3:
+                return fit.too_little(upper) + _suggestion(family, upper)
+            if lower > limit and not isinstance(family, Bernoulli):
+                return fit.too_much(lower) + _suggestion(family, (lower + upper) / 2)
+        is_peaked = not luck and np.mean(self._scores[first:last] ** 4) > 3.3 + 17 / count**0.5
+        if is_peaked and not isinstance(family, ScalarFamily):
+            return "are too skewed or heavy-tailed"
+        if correlations.mean() > 0.1 + 3 * luck / math.sqrt(count):
+            return "are correlated: neighbours are alike, so they are not i.i.d."
         return ""
-    return f". A family that could fit: gaussian:sigma={deviation:.2g}"
+
+
+@np.errstate(all="ignore")
+def _in_shape(family: Family, steady: Array) -> str:
+    if isinstance(family, ScalarFamily):
+        return ""
+    if len(steady) > 1 and not np.ptp(steady):
+        return "are all equal before the alarm, which it gives no probability"
+    return next((x.complaint for x in fit.in_shape(steady, np.zeros(len(steady), dtype=int))), "")
+
+
+def _measure(family: ScalarFamily, blocks: Array, changes: list[int]) -> Array:
+    """Each block's variance over the family's, and the correlation of its neighbours.
+
+    Both are taken about its trend, or about the means between its steps if those fit better.
+    """
+    size = blocks.shape[1]
+    heads, centred = np.arange(size), blocks - blocks.mean(axis=1, keepdims=True)
+    # A step of three standard errors counts, though the detector may have missed it.
+    squares = np.square(centred.cumsum(axis=1) - centred) * size / (heads * (size - heads)).clip(1)
+    cuts = heads == squares.argmax(axis=1, keepdims=True)
+    cuts &= squares > 9 * blocks.var(axis=1, keepdims=True)
+    cuts |= (heads == 0) | np.isin(np.arange(blocks.size), changes).reshape(blocks.shape)
+    pieces = cuts.cumsum() - 1
+    means = np.bincount(pieces, blocks.ravel()) / np.bincount(pieces)
+    pieces = pieces.reshape(blocks.shape)
+    variances = dispersion.variance_function(family, means)[0][pieces]
+    stepped = np.nan_to_num((blocks - means[pieces]) / np.sqrt(variances))
+    sloped = centred - np.outer(centred @ heads / (size * heads.var()), heads - heads.mean())
+    sloped /= np.sqrt(dispersion.variance_function(family, blocks.mean(axis=1))[0])[:, None]
+    about_steps = np.square(stepped).sum(axis=1) / (size - cuts.sum(axis=1))
+    about_trend = np.nan_to_num(np.square(sloped).sum(axis=1) / (size - 2), nan=1.0)
+    has_steps = cuts[:, 1:].any(axis=1) & (about_steps < about_trend)
+    rest = np.where(has_steps[:, None], stepped, sloped)
+    correlations = (rest[:, 1:] * rest[:, :-1]).sum(axis=1) / np.square(rest).sum(axis=1)
+    return np.array([np.where(has_steps, about_steps, about_trend), np.nan_to_num(correlations)])
+
+
+def _suggestion(family: Family, ratio: float) -> str:
+    if not ratio > 0 or not isinstance(family, Gaussian):
+        return ""
+    return f". A family that could fit: gaussian:sigma={family.sigma * math.sqrt(ratio):.2g}"

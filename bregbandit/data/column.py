@@ -45,6 +45,16 @@ class Column:
     def __getitem__(self, position: int) -> Any:
         return _unpacked(self._batches[position // BATCH])[position % BATCH]
 
+    def take(self, positions: NDArray[np.intp]) -> pd.Series:
+        """These cells as they are stored. `positions` must rise."""
+        if isinstance(self._batches[0], pd.Series):
+            return pd.concat(self._batches).iloc[positions]
+        parts = (
+            _unpacked(batch)[positions[positions // BATCH == at] % BATCH]
+            for at, batch in enumerate(self._batches)
+        )
+        return pd.Series(np.concatenate(list(parts)), dtype=object)
+
     def map(self, function: Callable[[list[Any]], Any]) -> NDArray[Any]:
         """An entry for each row. `function` takes distinct cells, and gives a value for each."""
         return np.concatenate([np.asarray(function(cells))[codes] for codes, cells in self._each()])
@@ -63,6 +73,12 @@ class Column:
                 return self.map(matching)
         return np.zeros(sum(map(len, self._batches)), dtype=bool)
 
+    def holds(self, pattern: re.Pattern[str]) -> bool:
+        """Whether it occurs in any text. Much quicker than `matches`."""
+        if all(isinstance(batch, str) for batch in self._batches):
+            return any(map(pattern.search, self._batches))
+        return any(map(pattern.search, self.texts()))
+
     def texts(self) -> Iterator[str]:
         return (cell for _, cells in self._each() for cell in cells if isinstance(cell, str))
 
@@ -76,4 +92,6 @@ class Column:
 
 
 def _unpacked(batch: Any) -> NDArray[Any]:
+    if isinstance(batch, pd.Series):
+        batch = batch.astype(object)  # NumPy would go by way of floats, and round large integers.
     return np.asarray(batch.split(_BETWEEN) if isinstance(batch, str) else batch, dtype=object)
