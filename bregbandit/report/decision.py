@@ -75,6 +75,8 @@ def _beats_all(log: ArmLog, best: str) -> bool:
 
 def _fits(log: ArmLog, order: Order, best: str | None) -> bool:
     """Warn of a misfit. False if it voids the guarantee."""
+    if log.events.seem_totals:
+        return False
     arms, labels, rewards, trials = log.events[:4]
     if trials is not None:
         arms, rewards, trials = (x[trials > 0] for x in (arms, rewards, trials))
@@ -83,7 +85,8 @@ def _fits(log: ArmLog, order: Order, best: str | None) -> bool:
     misfit = find_misfit(log.family, rewards, arms, trials)
     if misfit is None or (misfit.voids and order.explains_misfit()):
         return True
-    warn_of(misfit, log.family, rewards, arms, labels, is_counts=trials is not None)
+    if not (misfit.voids and log.events.doubt_as_totals()):
+        warn_of(misfit, log.family, rewards, arms, labels, is_counts=trials is not None)
     return not misfit.voids
 
 
