@@ -86,8 +86,8 @@ def _is_better(spaced: Split, best: Split, request: grid.Request) -> bool:
             return False
     if best.fit <= 0.5 or (best.delimiter == "\t" and best.fit < spaced.fit == 1):
         return True
-    is_finer = spaced.fit >= best.fit and usual_width(spaced.rows) > usual_width(best.rows)
-    return is_finer and any(_TWO_NUMBERS.match(x) and not is_number(x) for x in best.rows[0])
+    is_other = spaced.fit >= best.fit and usual_width(spaced.rows) != usual_width(best.rows)
+    return is_other and any(_TWO_NUMBERS.match(x) and not is_number(x) for x in best.rows[0])
 
 
 def _split(lines: list[str], delimiter: str, request: grid.Request) -> Split:
