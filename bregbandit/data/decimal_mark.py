@@ -14,7 +14,7 @@ from bregbandit.data.numbers import parse_numbers, readings
 
 _ENOUGH_VOTES = 10_000
 _ANY_MARK = re.compile(r"[.,]")
-_POINT, _COMMA, _MILLIONS = re.compile(r"\."), re.compile(","), re.compile(r"\.\d{3}\.")
+_COMMA, _THOUSANDS, _MILLIONS = map(re.compile, (",", r"\.\d{3}", r"\.\d{3}\."))
 _THREE_DECIMALS = re.compile(r"[.,]\d{3}\s*$")
 _HOW_TO_SAY = "give the decimal mark, ',' or '.', with --decimal (in Python, decimal=)"
 
@@ -45,7 +45,7 @@ def first_reading(cells: Column, is_wary: bool) -> Vote:
     is_wary = is_wary or "\u20ac" in next(
         cells.texts(), ""
     )  # 1.200 euros are seldom just over one.
-    is_open = cells.holds(_COMMA) or cells.holds(_POINT if is_wary else _MILLIONS)
+    is_open = cells.holds(_COMMA) or cells.holds(_THOUSANDS if is_wary else _MILLIONS)
     return vote(cells.texts()) if is_open else Vote()
 
 

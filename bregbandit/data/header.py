@@ -34,7 +34,7 @@ def _as_header(row: Row, wanted: list[str]) -> Header:
 
 
 def _is_title(row: Row) -> bool:
-    """Or a comment."""
+    """Whether it is a comment, or one cell that is no number."""
     cells = [text for cell in row[1] if (text := str(cell).strip())]
     return cells[0].split()[0] == "#" or (len(cells) == 1 and not is_number(cells[0]))
 
@@ -71,7 +71,7 @@ def find_header(rows: Iterable[Row], request: Request) -> Header:
 def read_headings(
     rows: Iterator[Row], header: Header, request: Request, delimiter: str
 ) -> tuple[Sequence[Any], Iterator[Row]]:
-    """And the rows of data."""
+    """The headings, and the rows of data. `delimiter` is empty for a workbook."""
     name = request.name
     above = []
     for number, headings in rows:
