@@ -14,6 +14,7 @@ import scipy
 from bregbandit.confidence import dispersion
 from bregbandit.core.errors import warn
 from bregbandit.core.jit import Array
+from bregbandit.core.labels import grouped
 from bregbandit.families import (
     Bernoulli,
     Bounded,
@@ -147,7 +148,7 @@ def in_shape(samples: Array, arms: Array) -> Iterator[Misfit]:
 
 def in_order(samples: Array, arms: Array) -> Iterator[Misfit]:
     """A runs test on each arm: is a high value followed by another more often than by chance?"""
-    order = np.argsort(arms, kind="stable")
+    order = grouped(arms)
     samples, arms = samples[order], arms[order]
     n = np.bincount(arms)
     by_arm = pd.Series(samples).groupby(arms)

@@ -27,6 +27,11 @@ def number_arms(arms: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
     return np.fromiter(map(numbers.__getitem__, arms), np.intp, len(arms)), labels
 
 
+def grouped(numbers: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The stable order that sorts small whole numbers. NumPy sorts narrow types much faster."""
+    return np.argsort(numbers.astype(np.min_scalar_type(numbers.max())), kind="stable")
+
+
 def for_shell(*words: str) -> str:
     """The words as a user would type them. The Command Prompt knows only double quotes."""
 

@@ -10,6 +10,7 @@ from bregbandit.confidence import ConfidenceSequence, HedgedCapital
 from bregbandit.confidence.gap import Evidence, Gap, as_gap, gap_between, over_boxes
 from bregbandit.core.checks import whole
 from bregbandit.core.jit import Array
+from bregbandit.core.labels import grouped
 from bregbandit.data.events import Events
 from bregbandit.families.base import Family
 from bregbandit.families.scalar import ScalarFamily, require_scalar
@@ -36,7 +37,7 @@ class ArmLog:
         self.method = method
         self._share = method.delta / whole("the number of arms", len(events.labels), 1, _MAX_ARMS)
         ends = np.bincount(events.arms).cumsum()[:-1]
-        rows = np.split(np.argsort(events.arms, kind="stable"), ends)
+        rows = np.split(grouped(events.arms), ends)
         self.positions = dict(zip(events.labels, rows, strict=True))
 
     def _sequence(self) -> Any:

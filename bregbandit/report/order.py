@@ -15,12 +15,12 @@ from bregbandit.data.events import Events
 from bregbandit.families import Bernoulli, Bounded, Family
 from bregbandit.families.scalar import ScalarFamily
 from bregbandit.report import order_text
+from bregbandit.report.timeline import timeline_of
 from bregbandit.sequential import drift, stretches
-from bregbandit.sequential.stretches import LONG_RUN, ratio, run_starts
+from bregbandit.sequential.stretches import ratio
 from bregbandit.sequential.trend import dispersion_about_trend
 from bregbandit.sequential.verdict import Finding
 
-_PARTS = 8  # Of an arm's rows, where the log is sorted by arm.
 _OPENING = 0.02  # A bandit drops a bad arm within a few pulls, too soon for a drift to matter.
 
 
@@ -30,22 +30,15 @@ class Order:
     def __init__(self, family: Family, events: Events, delta: float):
         self._family, self._events, self._delta = family, events, delta
         self._dispersion = 1.0
-        self.rows, times = self._in_time()
-        n_arms = len(events.labels)
-        self._arms, self._rewards = events.arms[self.rows], events.rewards[self.rows]
-        trials = None if events.trials is None else events.trials[self.rows]
-        if self.is_lost:
-            self._stretch = (_PARTS * times).astype(int)
+        line = self._line = timeline_of(events)
+        self.is_lost = line.is_lost
+        cells, is_binary = (line.cells, len(events.labels)), isinstance(family, Bernoulli)
+        if line.trials is not None:
+            self._log = stretches.of_counts(*cells, line.rewards, line.trials, is_binary)
+        elif isinstance(family, ScalarFamily) and not is_binary:
+            self._log = stretches.of_events(*cells, family.statistic(line.rewards))
         else:
-            self._stretch = stretches.cut(self._arms, n_arms, trials, times)
-        cells = self._stretch, self._arms, n_arms
-        if trials is not None:
-            is_binary = isinstance(family, Bernoulli)
-            self._log = stretches.of_counts(*cells, self._rewards, trials, is_binary)
-        elif isinstance(family, ScalarFamily):
-            self._log = stretches.of_events(*cells, family.statistic(self._rewards))
-        else:
-            self._log = stretches.of_events(*cells, self._rewards)
+            self._log = stretches.of_events(*cells, line.rewards)
         self.rates_move = drift.rates_move(self._log)
         self._shares_move = not self.is_lost and drift.shares_move(self._log)
 
@@ -53,25 +46,6 @@ class Order:
     def is_in_doubt(self) -> bool:
         """Whether the rates are seen to move, and the shares are too or cannot be known."""
         return self.rates_move and (self._shares_move or self.is_lost)
-
-    def _in_time(self) -> tuple[Array, Array | None]:
-        """The entries in the order of time, and their times if those say more than the order."""
-        events = self._events
-        count, n_arms = len(events.arms), len(events.labels)
-        runs = len(run_starts(events.arms))
-        is_plain = events.trials is None and n_arms < runs > count / LONG_RUN
-        is_needed = n_arms > 1 and count > n_arms and not (is_plain and events.seems_in_order())
-        times = events.times() if is_needed else None
-        self.is_lost = False
-        if times is None and 1 < runs == n_arms:  # Sorted by arm: line up each arm's first rows.
-            sizes = np.bincount(events.arms)
-            times = pd.Series(events.arms).groupby(events.arms).cumcount() / sizes[events.arms]
-            times = np.asarray(times)
-            self.is_lost = events.trials is None or bool(np.ptp(sizes))
-        if times is None:
-            return np.arange(count), None
-        rows = np.argsort(times, kind="stable")
-        return rows, times[rows]
 
     def explains_misfit(self) -> bool:
         """Whether the family fits once the rates may move together. If so, they count as moving."""
@@ -93,17 +67,15 @@ class Order:
         n, means, spreads = self._log[:3]
         levels = np.pad(ratio((n * (means - self._log.arm_means())).sum(1), n.sum(1)), 1, "edge")
         is_calm = (levels[2:] - levels[:-2]) ** 2 < 2 * spreads.sum() / n.sum()
-        kept = is_calm[self._stretch]
+        kept = is_calm[self._line.cells // n.shape[1]]
         if kept.mean() < 0.5:
             return False
-        cells = pd.factorize((self._stretch * n.shape[1] + self._arms)[kept])[0]
-        rewards = self._rewards[kept]
+        cells, rewards = pd.factorize(self._line.cells[kept])[0], self._line.rewards[kept]
         errors = rewards - (np.bincount(cells, rewards) / np.bincount(cells))[cells]
         correlation = errors[1:] @ errors[:-1] / (errors @ errors)
         misfit = find_misfit(self._family, rewards, cells)
-        return bool(correlation < 0.15 + 3 / math.sqrt(len(errors))) and not (
-            misfit and misfit.voids
-        )
+        are_alike = not correlation < 0.15 + 3 / math.sqrt(len(errors))
+        return not (are_alike or (misfit and misfit.voids))
 
     def compare(self, arm: str) -> dict[str, Finding]:
         """Each other arm whose difference from this one the order could explain, or does bias."""
@@ -140,7 +112,7 @@ class Order:
         if self.is_lost:
             warn(order_text.SORTED_BY_ARM)
             return ""
-        table = order_text.stretch_table(self._events, self.rows, self._stretch, pair)
+        table = order_text.stretch_table(self._events, self._line, pair)
         if self.is_in_doubt:
             warn(order_text.both_move(table, pair, is_withheld))
             return order_text.shown(table)

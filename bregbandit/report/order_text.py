@@ -9,6 +9,7 @@ import pandas as pd
 from bregbandit.core.jit import Array
 from bregbandit.data.events import Events
 from bregbandit.report.text import as_terminal, figure
+from bregbandit.report.timeline import Timeline
 from bregbandit.sequential.stretches import ratio
 
 AVERAGES = (
@@ -32,21 +33,20 @@ _MOST_SHOWN = 5
 _CLEAR_MOVE = 25  # A chi-square statistic: five standard errors.
 
 
-def stretch_table(events: Events, rows: Array, stretch: Array, pair: Sequence[str]) -> pd.DataFrame:
-    """A few long stretches that differ in their shares. `rows` are in the order of time."""
-    trials = np.ones(len(rows)) if events.trials is None else events.trials[rows]
-    chosen = [events.arms[rows] == events.labels.index(arm) for arm in pair]
+def stretch_table(events: Events, line: Timeline, pair: Sequence[str]) -> pd.DataFrame:
+    """A few long stretches that differ in the shares of two arms."""
+    n_arms, chosen = len(events.labels), [events.labels.index(arm) for arm in pair]
     n, sums = (
-        np.array([np.bincount(stretch, x * each) for each in chosen])
-        for x in (trials, events.rewards[rows])
+        np.bincount(line.cells, x, len(line.starts) * n_arms).reshape(-1, n_arms).T[chosen]
+        for x in (line.trials, line.rewards)
     )
     starts = _by_share(n[0], n.sum(axis=0))
     n, sums = (np.add.reduceat(x, starts, axis=1) for x in (n, sums))
-    edges = np.append(np.searchsorted(stretch, starts), len(rows))
-    if (np.diff(rows) > 0).all():
-        spans = [f"rows {events.row(a)} to {events.row(b - 1)}" for a, b in pairwise(edges)]
+    edges = pairwise([*line.starts[starts], len(line.cells)])
+    if line.is_rearranged:
+        spans = [f"rows {a + 1} to {b} in the order of time" for a, b in edges]
     else:
-        spans = [f"rows {a + 1} to {b} in the order of time" for a, b in pairwise(edges)]
+        spans = [f"rows {events.row(a)} to {events.row(b - 1)}" for a, b in edges]
     columns = {
         "stretch": spans,
         "events": n.sum(axis=0).astype(int),
@@ -62,7 +62,7 @@ def _by_share(own: Array, both: Array) -> list[int]:
     while len(starts) < _MOST_SHOWN:
         scores = np.zeros(len(own) + 1)
         for start, end in zip(starts, [*starts[1:], len(own)], strict=True):
-            mine, size = own[start:end].cumsum(), both[start:end].cumsum()
+            mine, size = own[start:end].cumsum(), both[start:end].cumsum(dtype=float)
             share = ratio(mine[-1], size[-1])
             variance = share * (1 - share) * size * (1 - ratio(size, size[-1]))
             if len(starts) > 1:  # No sliver around a step.

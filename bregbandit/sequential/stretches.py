@@ -49,10 +49,9 @@ def run_starts(values: Array) -> Array:
 
 
 def cut(arms: Array, n_arms: int, trials: Array | None, times: Array | None) -> Array:
-    """The stretch of each row of a log that is in the order of time, numbered from 0."""
+    """Where each stretch begins, in a log that is in the order of time."""
     starts = _starts(arms, n_arms, trials, times)
-    starts = starts[:: math.ceil(len(starts) * n_arms / _MOST_CELLS)]
-    return np.repeat(np.arange(len(starts)), np.diff(starts, append=len(arms)))
+    return starts[:: math.ceil(len(starts) * n_arms / _MOST_CELLS)]
 
 
 def _starts(arms: Array, n_arms: int, trials: Array | None, times: Array | None) -> Array:
@@ -69,9 +68,9 @@ def _starts(arms: Array, n_arms: int, trials: Array | None, times: Array | None)
     turns = math.ceil(math.sqrt(len(runs) / n_arms) / 4)  # Of each arm, in a stretch.
     starts = runs[:: n_arms * max(turns, 1 if events >= LONG_RUN * len(runs) else 8)]
     lengths = np.diff(runs, append=len(arms))
-    is_alone = lengths > 2 * (len(arms) - lengths.max()) / len(starts)  # As before an arm joins.
-    ends = (runs + lengths)[is_alone]
-    return np.unique(np.concatenate([starts, runs[is_alone], ends[ends < len(arms)]]))
+    # A very long run, as before an arm joins, is a stretch of its own.
+    alone = np.flatnonzero(lengths > 2 * (len(arms) - lengths.max()) / len(starts))
+    return np.unique(np.concatenate([starts, runs[alone], runs[alone[alone + 1 < len(runs)] + 1]]))
 
 
 def _rounds(arms: Array) -> Array:
@@ -85,26 +84,26 @@ def _rounds(arms: Array) -> Array:
     return np.array(starts)
 
 
-def of_events(stretch: Array, arms: Array, n_arms: int, values: Array) -> Stretches:
-    n, means = _sizes_and_means(stretch, arms, n_arms, values, None)
-    cells = stretch * n_arms + arms
-    errors = values - means.ravel()[cells]
+def of_events(cells: Array, n_arms: int, values: Array) -> Stretches:
+    """A row's cell is its stretch times the number of arms, plus its arm."""
+    n, means = _sizes_and_means(cells, n_arms, values, None)
+    errors = values - means.take(cells)
     squares = errors * errors
     spreads = np.bincount(cells, squares, n.size).reshape(n.shape)
-    return Stretches(n, means, spreads, float(ratio(abs(squares @ errors), squares.sum())))
+    return Stretches(n, means, spreads, float(ratio(abs(squares @ errors), spreads.sum())))
 
 
 def of_counts(
-    stretch: Array, arms: Array, n_arms: int, successes: Array, trials: Array, is_binary: bool
+    cells: Array, n_arms: int, successes: Array, trials: Array, is_binary: bool
 ) -> Stretches:
     """The spreads are those of Bernoulli trials, or else of Poisson ones."""
-    n, means = _sizes_and_means(stretch, arms, n_arms, successes, trials)
+    n, means = _sizes_and_means(cells, n_arms, successes, trials)
     return Stretches(n, means, n * means * (1 - is_binary * means), 1.0, trusted=len(n))
 
 
 def _sizes_and_means(
-    stretch: Array, arms: Array, n_arms: int, totals: Array, trials: Array | None
+    cells: Array, n_arms: int, totals: Array, trials: Array | None
 ) -> tuple[Array, Array]:
-    cells, size = stretch * n_arms + arms, (stretch.max() + 1) * n_arms
+    size = (cells[-1] // n_arms + 1) * n_arms
     n, sums = (np.bincount(cells, x, size).reshape(-1, n_arms) for x in (trials, totals))
     return n.astype(float), ratio(sums, n)
