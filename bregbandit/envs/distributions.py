@@ -1,5 +1,6 @@
 """Distributions of `scipy.stats`, from text such as "beta(2,5)" or from SciPy's own objects."""
 
+import contextlib
 import copy
 import inspect
 import math
@@ -16,15 +17,19 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array
 from bregbandit.core.options import Spec, call_with, check_keys, format_spec, read_spec
 from bregbandit.core.usercode import PYTHON_OBJECT
+from bregbandit.envs.quadrature import integrated_mean
 from bregbandit.families.base import Support
 
 _MOST_LISTED = 10_000
+_MOST_SUMMED = 10**6
 _EXTRAS = ("zeros", "cap")
+# Their means are one-line formulas, so the commonest problems need not wait for a check.
+_ELEMENTARY = {"norm", "uniform", "expon", "gamma", "beta", "lognorm", "t", "pareto", "poisson"}
 
 
 @dataclass
 class Law:
-    """min(X, `cap`) for a SciPy variable X, or else exactly 0 with the chance `zeros`."""
+    """min(X + `shift`, `cap`) for a SciPy variable X, or else exactly 0 with the chance `zeros`."""
 
     spec: str
     variable: Any
@@ -32,76 +37,127 @@ class Law:
     options: Any = None
     zeros: float = 0.0
     cap: float = math.inf
+    shift: float = 0.0  # A discrete law's fractional `loc`, which SciPy would round away.
+
+    def __post_init__(self) -> None:
+        with np.errstate(all="ignore"):
+            ends = np.array(self.variable.support(), dtype=float)
+        if ends.ndim > 1:
+            raise InputError(f"{shown(self.variable)} holds an array of distributions, not one")
+        if np.isnan(ends).any():
+            raise InputError(f"{self.name or shown(self.variable)} does not allow these values")
+        if self.is_discrete and (loc := self.options.get("loc", 0)) % 1:
+            self.variable, self.shift = self.variable.dist(**self.options | {"loc": 0}), loc
+            self.spec += "" if self.name else f":loc={loc}"
 
     @property
     def is_discrete(self) -> bool:
-        return isinstance(getattr(self.variable, "dist", self.variable), scipy.stats.rv_discrete)
+        bases = type(getattr(self.variable, "dist", self.variable)).__mro__  # One is not exported.
+        return any(base.__name__ in ("rv_discrete", "DiscreteDistribution") for base in bases)
+
+    @property
+    def is_summed(self) -> bool:
+        """Whether SciPy, for want of a formula, lists all values up to x to find `cdf(x)`."""
+        return type(self.variable.dist)._cdf is scipy.stats.rv_discrete._cdf
 
     @property
     def ends(self) -> tuple[float, float]:
-        low, high = (min(float(end), self.cap) for end in self.variable.support())
+        low, high = (min(float(end) + self.shift, self.cap) for end in self.variable.support())
         return (min(low, 0.0), max(high, 0.0)) if self.zeros else (low, high)
 
     def table(self) -> tuple[Array, Array] | None:
-        """X's values and their chances, if they are few."""
+        """The uncapped values and their chances, if they are few or SciPy cannot draw them."""
         if self.name == "finite":
             return self.variable.xk.astype(float), self.variable.pk
         low, high = self.variable.support()
-        if not (self.name and self.is_discrete and high - low < _MOST_LISTED):
-            return None
-        values = np.arange(low, high + 1, dtype=float)
-        return values, self.variable.pmf(values)
+        if self.is_discrete and high - low < _MOST_LISTED:
+            values = np.arange(low, high + 1, dtype=float)
+            return values + self.shift, self.variable.pmf(values)
+        # SciPy draws 64-bit integers, so it drops or garbles a tail that goes beyond them.
+        if self.is_discrete and self.cap < math.inf and self.variable.pmf(2.0**62) > 1e-7 / 2**62:
+            number(f"in so heavy a tail as {self.spec!r}, cap", self.cap, high=low + _MOST_SUMMED)
+            values = np.arange(low, self.cap - self.shift, dtype=float)
+            chances = self.variable.pmf(values)
+            return np.append(values + self.shift, self.cap), np.append(chances, 1 - chances.sum())
+        return None
 
     def mean(self) -> float:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            mean = (1 - self.zeros) * self._capped_mean()
+            mean = (1 - self.zeros) * self._checked_mean()
         if not abs(mean) <= LARGEST:
-            raise InputError(f"the distribution {self.spec!r} has no finite mean, so no regret")
+            lacks = "no finite mean" + " that can be computed" * math.isnan(mean)
+            raise InputError(f"the distribution {self.spec!r} has {lacks}, so no regret")
         return mean
 
-    def _capped_mean(self) -> float:
-        variable = self.variable
-        if table := self.table():
+    def _checked_mean(self) -> float:
+        """SciPy's, unless the density contradicts it."""
+        variable, cap = self.variable, self.cap - self.shift
+        if self.name and (table := self.table()):
             return float(np.minimum(table[0], self.cap) @ table[1])
-        if self.cap >= variable.support()[1]:
-            return float(variable.mean())
+        # A stable law's density takes seconds. In SciPy's usual form, S1, its mean is `loc`.
+        is_stable = getattr(variable, "parameterization", "") == "S1"
+        if cap == math.inf and (self.name in _ELEMENTARY or is_stable):
+            return float(variable.mean()) + self.shift
+        if self.name and "rvs" in vars(type(variable.dist)):  # Laws of angles wrap their draws.
+            plain = variable.dist(**self.options | {"loc": 0, "scale": 1}).rvs(10**5, 0)
+            moved = self.options.get("loc", 0) + self.options.get("scale", 1) * plain
+            if not np.allclose(variable.rvs(10**5, 0), moved):
+                raise InputError(f"SciPy's draws of {self.spec!r} do not follow its loc and scale")
+        stated, rng = math.nan, np.random.default_rng(0)
+        # A formula may fail far out, and a user's own law may have no density.
+        with contextlib.suppress(ArithmeticError, AttributeError, RuntimeError, ValueError):
+            draws, ends = self._draw(16, rng), np.array(variable.support(), dtype=float)
+            if cap >= ends[1]:
+                stated = float(variable.mean())
+            elif not (self.is_summed and max(cap, np.median(draws)) > _MOST_SUMMED):
+                stated = self._scipys_capped_mean(cap)
+            density = variable.pmf if self.is_discrete else variable.pdf
+            found, tolerance = integrated_mean(density, ends, cap, draws, self.is_discrete)
+            if not (math.isnan(found) or abs(stated - found) <= tolerance):
+                # Draws that underflow into ties follow neither.
+                is_tied = not self.is_discrete and len(set(self._draw(500, rng))) < 495
+                stated = math.nan if is_tied else float(found)
+        return stated + self.shift
+
+    def _scipys_capped_mean(self, cap: float) -> float:
+        variable = self.variable
         if variable.support()[0] == -math.inf and not math.isfinite(variable.mean()):
             return math.nan
-        below = float(variable.cdf(self.cap))
+        top = math.floor(cap) if self.is_discrete else cap
+        below, above = np.clip([variable.cdf(top), variable.sf(top)], 0, 1)
         if self.is_discrete:
-            part = variable.expect(lambda x: x, ub=math.floor(self.cap), maxcount=10**7)
+            part = variable.expect(lambda x: x, ub=top, maxcount=_MOST_SUMMED)
         else:  # Over quantiles, since the mass may be a speck of the range.
             part = scipy.integrate.quad(variable.ppf, 0, below, limit=200, epsabs=0)[0]
-        return float(part + self.cap * variable.sf(self.cap)) if below else self.cap
+        return float(part + cap * above) if below else cap
 
     def support(self) -> Support:
         low, high = self.ends
         table = self.table()
         values = np.minimum(table[0][table[1] > 0], self.cap) if table else np.empty(0)
         listed = tuple({*values.tolist(), *[0.0] * bool(self.zeros)}) if table else ()
-        lattice = np.array([*values, self.variable.median(), min(self.cap, 1e15)])
+        lattice = values if table else np.array([self.shift, min(self.cap, 1e15)])
         is_whole = self.is_discrete and bool((lattice == np.floor(lattice)).all())
         if low == 0 and not (self.zeros or self.is_discrete):
             low = 5e-324  # It pays 0 with no chance.
         description = f"draws from {self.spec}"
         return Support(description, max(low, -LARGEST), min(high, LARGEST), is_whole, listed)
 
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        if hasattr(self.variable, "rvs"):
+            return np.asarray(self.variable.rvs(size=size, random_state=rng), dtype=float)
+        return np.asarray(self.variable.sample(size, rng=rng), dtype=float)
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        variable = self.variable
-        is_classic = hasattr(variable, "rvs")
-        x = (
-            variable.rvs(size=size, random_state=rng)
-            if is_classic
-            else variable.sample(size, rng=rng)
-        )
+        x = self._draw(size, rng) + self.shift
         return np.where(rng.random(size) < self.zeros, 0.0, np.minimum(x, self.cap))
 
 
 def as_law(given: Any) -> Law:
     if isinstance(given, str):
         return _from_text(given)
-    can_draw = hasattr(given, "rvs") or hasattr(given, "sample")
+    can_draw = not isinstance(given, type) and (hasattr(given, "rvs") or hasattr(given, "sample"))
     if not (can_draw and hasattr(given, "mean") and hasattr(given, "support")):
         raise InputError(
             f'a distribution is text such as "beta:a=2,b=5", or one of scipy.stats, '
@@ -114,11 +170,11 @@ def as_law(given: Any) -> Law:
     name = str(getattr(kind, "name", ""))
     if type(given).__name__ == "Normal" and type(given).__module__.startswith("scipy."):
         name, options = "norm", {"loc": given.mean(), "scale": given.standard_deviation()}
-    elif hasattr(kind, "xk"):
+    elif hasattr(kind, "xk") and not np.ndim(options.get("loc", 0)):
         name = "finite"
         options = {"values": kind.xk + options.get("loc", 0), "probabilities": kind.pk}
     elif type(getattr(scipy.stats, name, None)) is not type(kind):
-        return _copyable(Law(f"{PYTHON_OBJECT}{type(kind).__name__}", given))
+        return _copyable(Law(f"{PYTHON_OBJECT}{type(kind).__name__}", given, options=options))
     return _from_text(format_spec(name, {k: np.asarray(v).tolist() for k, v in options.items()}))
 
 
@@ -194,9 +250,9 @@ def _from_text(text: str) -> Law:
         variable = (
             call_with(name, _finite, options) if name == "finite" else _frozen(kinds[name], options)
         )
+        return Law(spec, variable, name, options, zeros, cap)
     except InputError as error:
         raise InputError(f"the distribution {shown(text)}: {error}") from None
-    return Law(spec, variable, name, options, zeros, cap)
 
 
 def _frozen(kind: Any, options: dict[str, Any]) -> Any:
@@ -205,12 +261,9 @@ def _frozen(kind: Any, options: dict[str, Any]) -> Any:
     for shape in names[: kind.numargs]:
         if shape not in options:
             raise InputError(f"it needs the option {shape!r}")
-    numbers = {key: number(key, value, -math.inf, math.inf) for key, value in options.items()}
-    variable = kind(**numbers)
-    with np.errstate(all="ignore"):
-        if np.isnan(variable.support()).any():
-            raise InputError(f"scipy.stats.{kind.name} does not allow these values")
-    return variable
+    if kind.name == "poisson_binom":  # The one shape that is a list.
+        return kind(finite("p", options["p"], ndim=1), number("loc", options.get("loc", 0)))
+    return kind(**{key: number(key, value, -math.inf, math.inf) for key, value in options.items()})
 
 
 def _finite(values: Any, probabilities: Any = None) -> Any:

@@ -144,7 +144,9 @@ class Distributions:
         self.laws = list(map(as_law, distinct.values()))
         self._of_arm = np.array([places[key] for key in keys])
         self.means = np.array([law.mean() for law in self.laws])[self._of_arm]
-        self._is_ours = [law.name in _SAMPLED or law.table() is not None for law in self.laws]
+        self._is_ours = [
+            law.name in _SAMPLED or bool(law.name and law.table()) for law in self.laws
+        ]
         self.compilable = all(self._is_ours)
         self.support = _joint([law.support() for law in self.laws])
 

@@ -148,5 +148,5 @@ def _atoms(law: Law) -> list[float]:
     if law.table():
         return list(law.support().values)
     ends = [end for end in law.ends if law.is_discrete and math.isfinite(end)]
-    is_capped = law.cap < law.variable.support()[1]
+    is_capped = law.cap < law.variable.support()[1] + law.shift
     return ends + [0.0] * bool(law.zeros) + [law.cap] * bool(is_capped)
