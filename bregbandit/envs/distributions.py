@@ -17,7 +17,7 @@ from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array
 from bregbandit.core.options import Spec, call_with, check_keys, format_spec, read_spec
 from bregbandit.core.usercode import PYTHON_OBJECT
-from bregbandit.envs.quadrature import integrated_mean
+from bregbandit.envs.quadrature import checked_mean
 from bregbandit.families.base import Support
 
 _MOST_LISTED = 10_000
@@ -58,7 +58,9 @@ class Law:
     @property
     def is_summed(self) -> bool:
         """Whether SciPy, for want of a formula, lists all values up to x to find `cdf(x)`."""
-        return type(self.variable.dist)._cdf is scipy.stats.rv_discrete._cdf
+        return (
+            type(getattr(self.variable, "dist", self.variable))._cdf is scipy.stats.rv_discrete._cdf
+        )
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -104,30 +106,27 @@ class Law:
             moved = self.options.get("loc", 0) + self.options.get("scale", 1) * plain
             if not np.allclose(variable.rvs(10**5, 0), moved):
                 raise InputError(f"SciPy's draws of {self.spec!r} do not follow its loc and scale")
-        stated, rng = math.nan, np.random.default_rng(0)
+        mean, rng = math.nan, np.random.default_rng(0)
         # A formula may fail far out, and a user's own law may have no density.
         with contextlib.suppress(ArithmeticError, AttributeError, RuntimeError, ValueError):
-            draws, ends = self._draw(16, rng), np.array(variable.support(), dtype=float)
-            if cap >= ends[1]:
-                stated = float(variable.mean())
+            draws = self._draw(16, rng)
+            if cap >= variable.support()[1]:
+                mean = float(variable.mean())
             elif not (self.is_summed and max(cap, np.median(draws)) > _MOST_SUMMED):
-                stated = self._scipys_capped_mean(cap)
-            density = variable.pmf if self.is_discrete else variable.pdf
-            found, tolerance = integrated_mean(density, ends, cap, draws, self.is_discrete)
-            if not (math.isnan(found) or abs(stated - found) <= tolerance):
-                # Draws that underflow into ties follow neither.
-                is_tied = not self.is_discrete and len(set(self._draw(500, rng))) < 495
-                stated = math.nan if is_tied else float(found)
-        return stated + self.shift
+                mean = self._scipys_capped_mean(cap)
+            stated, mean = mean, checked_mean(mean, variable, cap, draws, self.is_discrete)
+            are_tied = mean != stated and len(set(self._draw(500, rng))) < 495
+            if abs(draws).max() > 2**62 if self.is_discrete else are_tied:
+                return math.nan  # Its draws underflow or overflow, so they follow no density.
+        return mean + self.shift
 
     def _scipys_capped_mean(self, cap: float) -> float:
-        variable = self.variable
+        variable, top = self.variable, math.floor(cap) if self.is_discrete else cap
         if variable.support()[0] == -math.inf and not math.isfinite(variable.mean()):
             return math.nan
-        top = math.floor(cap) if self.is_discrete else cap
         below, above = np.clip([variable.cdf(top), variable.sf(top)], 0, 1)
         if self.is_discrete:
-            part = variable.expect(lambda x: x, ub=top, maxcount=_MOST_SUMMED)
+            part = variable.expect(lambda x: x, ub=top, maxcount=10**7)
         else:  # Over quantiles, since the mass may be a speck of the range.
             part = scipy.integrate.quad(variable.ppf, 0, below, limit=200, epsabs=0)[0]
         return float(part + cap * above) if below else cap
@@ -214,7 +213,7 @@ def _inverse_gamma(shape: float, scale: float) -> Spec:
 
 
 # The parameters that priors are written with, where SciPy has others.
-_TEXTBOOK: dict[str, Callable[..., Spec]] = {
+TEXTBOOK: dict[str, Callable[..., Spec]] = {
     "normal": _normal,
     "uniform": _uniform,
     "gamma": _gamma,
@@ -223,13 +222,13 @@ _TEXTBOOK: dict[str, Callable[..., Spec]] = {
 
 
 def _in_scipys_terms(spec: Spec, kinds: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    name = one_of("distribution", spec.name.lower(), ["finite", *kinds, *_TEXTBOOK])
-    if name in _TEXTBOOK:
-        parameters = list(inspect.signature(_TEXTBOOK[name]).parameters)
+    name = one_of("distribution", spec.name.lower(), ["finite", *kinds, *TEXTBOOK])
+    if name in TEXTBOOK:
+        parameters = list(inspect.signature(TEXTBOOK[name]).parameters)
         if name not in kinds or spec.values or spec.options.keys() & parameters:
             options = spec.named(parameters)
             extras = {key: options.pop(key) for key in _EXTRAS if key in options}
-            translated = call_with(name, _TEXTBOOK[name], options)
+            translated = call_with(name, TEXTBOOK[name], options)
             return translated.name, translated.options | extras
     if name == "finite":
         return name, spec.named(["values", "probabilities"])

@@ -141,12 +141,10 @@ class Distributions:
         distinct = dict(zip(keys, given, strict=True))
         whole("the number of distinct distributions", len(distinct), 1, _MOST_DISTINCT)
         places = {key: place for place, key in enumerate(distinct)}
-        self.laws = list(map(as_law, distinct.values()))
+        laws = self.laws = list(map(as_law, distinct.values()))
         self._of_arm = np.array([places[key] for key in keys])
         self.means = np.array([law.mean() for law in self.laws])[self._of_arm]
-        self._is_ours = [
-            law.name in _SAMPLED or bool(law.name and law.table()) for law in self.laws
-        ]
+        self._is_ours = [law.name in _SAMPLED or bool(law.name and law.table()) for law in laws]
         self.compilable = all(self._is_ours)
         self.support = _joint([law.support() for law in self.laws])
 

@@ -6,14 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bregbandit.core.checks import number, positive, shown
+from bregbandit.core.checks import shown
 from bregbandit.core.errors import InputError
 from bregbandit.core.jit import Array, Kernel, Records, kernel
 from bregbandit.core.options import read_spec
 from bregbandit.core.registry import Registry
 from bregbandit.core.rng import INSTANCE_STREAM, Stream, derive_seed, normal, seed_stream, uniform
 from bregbandit.envs.arms import SteadyArms
-from bregbandit.envs.distributions import Law, as_law
+from bregbandit.envs.distributions import TEXTBOOK, Law, as_law
 from bregbandit.envs.free_arms import Distributions, FreeArms
 from bregbandit.families.scalar import ScalarFamily, ScalarKernel
 
@@ -102,15 +102,7 @@ def uniform_ends(prior: Prior | Distributions) -> tuple[float, float] | None:
     return law.ends if is_uniform else None
 
 
-def _uniform(low: float = 0.0, high: float = 1.0) -> Prior:
-    return Prior(False, number("low", low), positive("high - low", number("high", high) - low))
-
-
-def _normal(mean: float = 0.0, sd: float = 1.0) -> Prior:
-    return Prior(True, number("mean", mean), positive("sd", sd))
-
-
-_PLAIN = Registry("prior", {"uniform": _uniform, "normal": _normal})
+_PLAIN = Registry("prior", {name: TEXTBOOK[name] for name in ("uniform", "normal")})
 
 
 def _from_text(text: str) -> Prior | Distributions:
@@ -118,7 +110,8 @@ def _from_text(text: str) -> Prior | Distributions:
     spec = read_spec(text)
     if spec.name.lower() not in _PLAIN or spec.options.keys() & {"loc", "scale", "zeros", "cap"}:
         return Distributions([text])
-    return _PLAIN.make(text)
+    name, _, options = _PLAIN.make(text)
+    return Prior(name == "norm", float(options["loc"]), float(options["scale"]))
 
 
 def _impossible_means(prior: Prior | Distributions, family: ScalarFamily) -> str:

@@ -1,7 +1,6 @@
-"""A distribution's mean from its density alone, as a check on SciPy's formulas."""
+"""A check of a distribution's stated mean against the integral of its density."""
 
-import math
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +12,12 @@ _NODES = np.array([-1, *_LEGENDRE.deriv().roots(), 1])
 _WEIGHTS = 2 / (8 * 9 * _LEGENDRE(_NODES) ** 2)
 
 
-def integrated_mean(
-    density: Callable[[Array], Array], ends: Array, cap: float, draws: Array, is_discrete: bool
-) -> tuple[float, float]:
-    """E min(X, cap), or NaN if it is unclear, and a tolerance. The `draws` say where to look.
+def checked_mean(stated: float, law: Any, cap: float, draws: Array, is_discrete: bool) -> float:
+    """E min(X, cap): `stated` unless the density contradicts it. The `draws` say where to look.
 
     It is infinite if a tail falls no faster than 1 / x^2 as far as it can be read: a heuristic.
     """
+    density, ends = law.pmf if is_discrete else law.pdf, np.array(law.support(), dtype=float)
     lower, centre, upper = np.quantile(draws, [0.25, 0.5, 0.75], method="lower")
     width = max(upper - lower, 1e-9 * abs(centre), is_discrete) or 1.0
     origin, unit = min(centre, cap), min(width, abs(cap - ends[0]) or width)
@@ -35,24 +33,28 @@ def integrated_mean(
     limits = ends + np.array([-1, 1]) * is_discrete
     for side, steps in enumerate(np.outer([-width, width], 8.0 ** np.arange(111))):
         edges += list(centre + steps)
-        if math.isinf(ends[side]):
+        if np.isinf(ends[side]):
             far = centre + steps[4:]
             shares = abs(steps[4:] * integrands(far)[1])  # Of the mean, near each point.
             ratios = shares[1:] / shares[:-1]
             # It is read until it fades, overflows, or stops falling as any density must.
             read = ratios[np.cumprod((shares[:-1] > 1e-13) & (ratios > 0) & (ratios < 8)) > 0]
-            diverges |= len(read) > 1 and np.median(read) > 1 - 1e-5 and read[-1] > 0.1
+            if len(read) > 1 and ends[side] <= cap:
+                diverges |= np.median(read) > 1 - 1e-5 and read[-1] > 0.1
             limits[side], unseen = far[len(read)], unseen + shares[len(read)]
     edges = np.unique(np.clip(np.floor(edges) if is_discrete else edges, *limits))
     (mass, mean), errors = _integral(joined if is_discrete else integrands, edges, is_discrete)
     if diverges and mass < 1.001:
-        return math.inf, 0.0
-    error = 1e-6 * (1 + abs(mean))
-    is_clear = abs(mass - 1) < 1e-7 and errors[1] + 1000 * unseen < error
-    return origin + unit * mean if is_clear else math.nan, 3 * unit * error + 1e-13 * abs(origin)
+        return np.inf
+    found, error = float(origin + unit * mean), unit * (errors[1] + 1000 * unseen)
+    allowed = 3e-6 * unit * (1 + abs(mean)) + 1e-13 * abs(origin)
+    if not (abs(mass - 1) < 1e-7 and 3 * error < allowed):  # Too rough to do more than refute it.
+        allowed += 10 * (error + abs(mass - 1) * (min(cap, ends[1]) - ends[0]))
+        return np.nan if abs(stated - found) > allowed else stated
+    return stated if abs(stated - found) <= allowed else found
 
 
-def _integral(integrands: Callable[[Array], Array], edges: Array, is_discrete: bool) -> Array:
+def _integral(integrands: Any, edges: Array, is_discrete: bool) -> Array:
     """Two integrals above their errors. Panels are halved, all at once, until they settle."""
     a, b, total, depth = edges[:-1], edges[1:], np.zeros((2, 2)), 0
     while a.size:

@@ -18,7 +18,7 @@ from bregbandit.core.jit import (
     zero,
 )
 from bregbandit.core.rng import DELAY_STREAM, Stream, pick, seed_stream, streams
-from bregbandit.envs.distributions import Law, as_law
+from bregbandit.envs.distributions import as_law
 
 _LONGEST = 10**7
 _NEGLIGIBLE = 1e-12
@@ -91,15 +91,12 @@ def _cumulative(delay: str, horizon: int) -> Array:
     while True:  # SciPy's own search for a far quantile can fill the memory.
         size = whole(f"the longest delay of {delay!r}", min(10 * size, longest), 0, _LONGEST)
         edges = np.arange(size) + 0.5
-        below = np.where(edges >= law.cap, 1.0, _cdf(law, edges - law.shift))
+        # Some discrete laws have a wrong `cdf` between whole numbers.
+        x = np.floor(edges - law.shift) if law.is_discrete and law.name != "finite" else edges
+        below = law.variable.pmf(x).cumsum() if law.is_summed else law.variable.cdf(x)
+        below[edges >= law.cap] = 1.0
         if size == longest or below[-1] > 1 - _NEGLIGIBLE:
             return law.zeros + (1 - law.zeros) * below[: (below <= 1 - _NEGLIGIBLE).sum() + 1]
-
-
-def _cdf(law: Law, x: Array) -> Array:
-    """At points one apart, from below 1. Some discrete laws are wrong between whole numbers."""
-    x = np.floor(x) if law.is_discrete and law.name != "finite" else x
-    return law.variable.pmf(x).cumsum() if law.is_summed else law.variable.cdf(x)
 
 
 def as_timing(delay: Any, batch: Any, horizon: int) -> Timing:
