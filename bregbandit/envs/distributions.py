@@ -107,8 +107,8 @@ class Law:
             if not np.allclose(variable.rvs(10**5, 0), moved):
                 raise InputError(f"SciPy's draws of {self.spec!r} do not follow its loc and scale")
         mean, rng = math.nan, np.random.default_rng(0)
-        # A formula may fail far out, and a user's own law may have no density.
-        with contextlib.suppress(ArithmeticError, AttributeError, RuntimeError, ValueError):
+        # A formula may fail far out, and a user's law may have no density, or none for arrays.
+        with contextlib.suppress(Exception):
             draws = self._draw(16, rng)
             if cap >= variable.support()[1]:
                 mean = float(variable.mean())

@@ -8,7 +8,7 @@ from bregbandit.core.jit import Array
 
 # Lobatto's rule has nodes at a panel's ends, so that no kink hides beside one.
 _LEGENDRE = np.polynomial.Legendre.basis(8)
-_NODES = np.array([-1, *_LEGENDRE.deriv().roots(), 1])
+_NODES = np.array([-1, *_LEGENDRE.deriv().roots().real, 1])
 _WEIGHTS = 2 / (8 * 9 * _LEGENDRE(_NODES) ** 2)
 
 

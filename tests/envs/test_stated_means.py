@@ -42,6 +42,14 @@ class Halving(stats.rv_discrete):
         return np.floor(-np.log2(1 - q))
 
 
+class OneAtATime(stats.rv_continuous):
+    def _pdf(self, x):
+        return math.exp(-x)
+
+    def _ppf(self, q):
+        return -np.log1p(-q)
+
+
 class Misstated(stats.rv_continuous):
     def _pdf(self, x):
         return 2 * x
@@ -75,6 +83,7 @@ class Misstated(stats.rv_continuous):
         (stats.rv_discrete(values=([0, 1.5], [0.5, 0.5]))(loc=0.3), 1.05),
         (stats.rv_histogram(([1, 0, 3], [0, 1, 2, 90]), density=False)(1, 2), 70.25),
         (Halving(a=0)(loc=0.7), 1.7),
+        (OneAtATime(a=0), 1),
         (Misstated(a=0, b=1), 2 / 3),
     ],
     ids=lambda given: given if isinstance(given, str) else "",
@@ -184,6 +193,7 @@ def test_other_newer_objects():
         ("betanbinom:n=1,a=0.5,b=1", 2 / 15),
         ("logser:p=0.999999999", 1 / math.log(1e9)),
         ("binom:n=4,p=0.5,loc=0.1", 1 / 4),
+        ("hypergeom:M=4,n=2,N=2", 2 / 3),
         ("finite:values=[0.2,0.7,1.2,9]", 1 / 2),
     ],
 )
@@ -227,6 +237,7 @@ FEWER_PULLS = {
     "rel_breitwigner": 64,
 }
 SHAPES |= {"studentized_range": (3, 1e5), "ksone": (20,)}
+SHAPES["trapz"] = SHAPES["trapezoid"]  # Its other name in older SciPy.
 
 
 def stable_oracle(alpha, beta, cap):
