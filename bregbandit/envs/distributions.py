@@ -58,9 +58,8 @@ class Law:
     @property
     def is_summed(self) -> bool:
         """Whether SciPy, for want of a formula, lists all values up to x to find `cdf(x)`."""
-        return (
-            type(getattr(self.variable, "dist", self.variable))._cdf is scipy.stats.rv_discrete._cdf
-        )
+        kind = getattr(self.variable, "dist", self.variable)
+        return type(kind)._cdf is scipy.stats.rv_discrete._cdf
 
     @property
     def ends(self) -> tuple[float, float]:

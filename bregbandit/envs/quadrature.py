@@ -42,8 +42,8 @@ def checked_mean(stated: float, law: Any, cap: float, draws: Array, is_discrete:
             if len(read) > 1 and ends[side] <= cap:
                 diverges |= np.median(read) > 1 - 1e-5 and read[-1] > 0.1
             limits[side], unseen = far[len(read)], unseen + shares[len(read)]
-    edges = np.unique(np.clip(np.floor(edges) if is_discrete else edges, *limits))
-    (mass, mean), errors = _integral(joined if is_discrete else integrands, edges, is_discrete)
+    cuts = np.unique(np.clip(np.floor(edges) if is_discrete else edges, *limits))
+    (mass, mean), errors = _integral(joined if is_discrete else integrands, cuts, is_discrete)
     if diverges and mass < 1.001:
         return np.inf
     found, error = float(origin + unit * mean), unit * (errors[1] + 1000 * unseen)
