@@ -11,13 +11,15 @@ from bregbandit.families.scalar import ScalarFamily
 
 _CHANCE = 2e-3  # Of blaming a sound sample. All the suspects of a stream share it.
 _FEWEST, _MOST = 5, 50  # The samples that make a side.
-_BENEFIT = 3.0  # Given to a change, where too few samples lie on one side to rule it out.
+_BENEFIT = 5.0  # Given to a change, where too few samples lie on one side to rule it out.
 
 
 def find_outliers(
     family: Family, samples: Array, alarms: list[tuple[int, int]]
 ) -> Iterator[tuple[int, int]]:
     """The number of an alarm (time, change), and the position of an outlier among its samples."""
+    if isinstance(family, (Bernoulli, Bounded)):
+        return
     x = family.statistic(samples) if isinstance(family, ScalarFamily) else samples
     cuts = np.array([0, *(change for _, change in alarms), len(x)])
     for number, (time, change) in enumerate(alarms):
@@ -38,8 +40,6 @@ def find_outliers(
 @np.errstate(all="ignore")
 def _stands_out(family: Family, suspect: float, side: Array, other: Array, level: float) -> int:
     """+1 or -1 if it is too high or low for this side, and no short stretch explains it better."""
-    if isinstance(family, (Bernoulli, Bounded)):
-        return 0
     at = len(other) if len(other) < _FEWEST else 0
     x = np.concatenate([other[:at][::-1], [suspect], side])
     if not isinstance(family, ScalarFamily):
@@ -49,9 +49,14 @@ def _stands_out(family: Family, suspect: float, side: Array, other: Array, level
     if abs(x[twin] - x[at]) < abs(x[twin] - x.mean()):  # A second outlier would mask the first.
         x = np.delete(x, twin)
     counts = np.r_[1, max(at + 1, 3) : min(at + 9, len(x))]
-    totals = np.r_[x[at], x.cumsum()[counts[1:] - 1]]
-    means = family.point_at([totals / counts, (x.sum() - totals) / (len(x) - counts)])
-    inside, outside = family.kl_at(means, family.point_at(x.mean()))
-    ratios = counts * inside + (len(x) - counts) * outside  # Log likelihood ratios to no change.
+    ratios = split_gain(family, x, counts, np.r_[x[at], x.cumsum()[counts[1:] - 1]])
     ratios[counts > 3] += _BENEFIT * (len(other) < _FEWEST)
     return sign * bool(ratios[0] > ratios[1:].max(initial=level))
+
+
+def split_gain(family: ScalarFamily, x: Array, counts: Array, totals: Array) -> Array:
+    """What the log likelihood of x gains if so many, with these totals, have their own mean."""
+    size, whole = x.shape[-1], x.sum(axis=-1, keepdims=True)
+    means = np.clip([totals / counts, (whole - totals) / (size - counts)], *family.statistic_range)
+    inside, outside = family.kl_at(family.point_at(means), family.point_at(whole / size))
+    return counts * inside + (size - counts) * outside

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bregbandit.confidence import dispersion, fit
+from bregbandit.confidence.outliers import split_gain
 from bregbandit.core.jit import Array
 from bregbandit.families import Bernoulli, Bounded, Family, Gaussian
 from bregbandit.families.scalar import ScalarFamily
@@ -28,8 +29,8 @@ class StreamFit:
         law = family if isinstance(family, ScalarFamily) else Gaussian()
         blocks = law.statistic(samples[: len(samples) // self._size * self._size])
         self._measures = _measure(law, blocks.reshape(-1, self._size), self._changes)
-        scores = [(x - x.mean()) / x.std() for x in np.split(samples, self._changes)]
-        self._scores = np.nan_to_num(np.concatenate(scores)).clip(-4, 4)
+        scores = map(_standardised, np.split(samples, self._changes))
+        self._scores = np.concatenate(list(scores)).clip(-4, 4)
 
     def complaints(self, has_outliers: bool) -> list[str]:
         """One for each alarm. Once any part has failed, luck is no excuse for the others."""
@@ -83,31 +84,40 @@ def _in_shape(family: Family, steady: Array) -> str:
         return ""
     if len(steady) > 1 and not np.ptp(steady):
         return "are all equal before the alarm, which it gives no probability"
+    steady = steady[: max(len(steady) - 5, 1)]  # The change may have come a little sooner.
+    sizes = _standardised(np.sqrt(np.abs(steady - np.median(steady))))
+    if sizes[1:] @ sizes[:-1] > 2.5 * math.sqrt(len(steady)):
+        return ""  # Large values that come together are a missed change of sigma, not a heavy tail.
     return next((x.complaint for x in fit.in_shape(steady, np.zeros(len(steady), dtype=int))), "")
+
+
+def _standardised(x: Array) -> Array:
+    return (x - x.mean()) / (x.std() or 1.0)
 
 
 def _measure(family: ScalarFamily, blocks: Array, changes: list[int]) -> Array:
     """Each block's variance over the family's, and the correlation of its neighbours.
 
-    Both are taken about its trend, or about the means between its steps if those fit better.
+    Both are taken about its trend, or about the means between its steps if those fit better. The
+    detector misses changes that come thick and fast, so a plain step counts as one that it found.
     """
     size = blocks.shape[1]
     heads, centred = np.arange(size), blocks - blocks.mean(axis=1, keepdims=True)
-    # A step of three standard errors counts, though the detector may have missed it.
-    squares = np.square(centred.cumsum(axis=1) - centred) * size / (heads * (size - heads)).clip(1)
-    cuts = heads == squares.argmax(axis=1, keepdims=True)
-    cuts &= squares > 9 * blocks.var(axis=1, keepdims=True)
-    cuts |= (heads == 0) | np.isin(np.arange(blocks.size), changes).reshape(blocks.shape)
+    gains = split_gain(family, blocks, heads[1:], blocks.cumsum(axis=1)[:, :-1])
+    found = np.isin(np.arange(blocks.size), changes).reshape(blocks.shape)
+    cuts = found | (heads == 0) | (heads == 1 + gains.argmax(axis=1, keepdims=True))
     pieces = cuts.cumsum() - 1
     means = np.bincount(pieces, blocks.ravel()) / np.bincount(pieces)
     pieces = pieces.reshape(blocks.shape)
     variances = dispersion.variance_function(family, means)[0][pieces]
     stepped = np.nan_to_num((blocks - means[pieces]) / np.sqrt(variances))
     sloped = centred - np.outer(centred @ heads / (size * heads.var()), heads - heads.mean())
+    is_closer = (blocks - means[pieces]).var(axis=1) < sloped.var(axis=1)
     sloped /= np.sqrt(dispersion.variance_function(family, blocks.mean(axis=1))[0])[:, None]
     about_steps = np.square(stepped).sum(axis=1) / (size - cuts.sum(axis=1))
     about_trend = np.nan_to_num(np.square(sloped).sum(axis=1) / (size - 2), nan=1.0)
-    has_steps = cuts[:, 1:].any(axis=1) & (about_steps < about_trend)
+    has_steps = found.any(axis=1) | (gains.max(axis=1) > 6 * about_steps)
+    has_steps &= is_closer | (about_steps < about_trend)
     rest = np.where(has_steps[:, None], stepped, sloped)
     correlations = (rest[:, 1:] * rest[:, :-1]).sum(axis=1) / np.square(rest).sum(axis=1)
     return np.array([np.where(has_steps, about_steps, about_trend), np.nan_to_num(correlations)])
