@@ -38,8 +38,8 @@ def time_heading(heading: str) -> re.Match[str] | None:
     return None if _NOT_THE_EVENT.search(words) else _HEADING.fullmatch(words)
 
 
-def read_times(log: Table, headings: Sequence[str], rows: Any = slice(None)) -> Times | None:
-    """The times of some rows or of all: the first column of dates, or else of numbers."""
+def read_times(log: Table, headings: Sequence[str], rows: Any) -> Times | None:
+    """The times of these rows: the first column of dates, or else of numbers."""
     index = [None] * isinstance(log.row(0), datetime.date)  # A DataFrame's.
     ways: list[Any] = [(x, _as_dates) for x in [*headings, *index]]
     ways += [(x, _as_numbers) for x in headings if (named := time_heading(x)) and named["sure"]]
@@ -62,7 +62,9 @@ def starts_again(times: Times) -> bool:
 
 def _as_numbers(cells: pd.Series) -> Times:
     """Such as 7, "Day 7" or "2024-W07". 12.03 may be a day and a month, so it is none."""
-    if cells.dtype.kind not in "iuf" and _COUNTED.search(str(cells.iloc[0]).strip()):
+    if cells.dtype.kind in "bmM":
+        raise ValueError
+    if _COUNTED.search(str(cells.iloc[0]).strip()):
         cells = cells.astype(str).str.strip().str.replace(_COUNTED, "", regex=True)
     values = cells.to_numpy(dtype=float)
     return np.where((values % 1 == 0) | (values > 1e4), values, np.nan)

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import bregbandit as bb
-from bregbandit.data.events import Expected, LogColumns
+from bregbandit.data.events import Expected
+from bregbandit.data.log_columns import LogColumns
 from bregbandit.data.running_totals import look_like_totals
 from bregbandit.envs import CountsBandit
 from bregbandit.experiments.spec.problems import from_entry
@@ -71,6 +72,7 @@ def test_dates_that_fit_both_ways_take_the_shorter_span(form):
         ("time", SHUFFLE),
         ("time", [f"00:{second:02}" for second in SHUFFLE]),
         ("time", pd.to_timedelta(SHUFFLE, "D")),
+        ("day", pd.to_timedelta(SHUFFLE, "D")),
         ("days_active", SHUFFLE),
         ("day", DAYS.day_name()),
         ("day", DAYS.day),
@@ -101,6 +103,12 @@ def test_entries_of_one_row_tie_and_know_their_row():
         0,
         1,
     ]
+
+
+def test_a_footer_does_not_hide_the_dates():
+    frame = pd.DataFrame({"date": ["2024-03-02", "2024-03-01", "Source: us"], "A": [1, 2, None]})
+    times = events_of(frame.assign(B=frame["A"]), ["A", "B"], None).times()
+    assert times[0] == times[1] > times[2] == times[3]
 
 
 def test_a_column_of_days_is_not_taken_for_trials():
@@ -201,6 +209,20 @@ def test_totals_with_no_trials(family, step):
         assert names_the_flag(bb.interval(totals, family, ["A", "B"]))
     read = bb.interval(totals, family, ["A", "B"], cumulative=True)
     pd.testing.assert_frame_equal(read.table, bb.interval(amounts, family, ["A", "B"]).table)
+
+
+def test_events_under_growing_traffic_are_not_totals():
+    day = np.repeat(range(12), 40 * np.arange(1, 13))
+    log = pd.DataFrame({"day": day, "x": np.random.default_rng(9).normal(5, 1, len(day))})
+    assert bb.interval(log, "gaussian", "x").doubts == []
+
+
+def test_bounded_totals_survive_rounding():
+    totals = pd.DataFrame({"x": np.cumsum([0.3, 1, 0.4, 1, 1, 0.6] * 5).round(1)})
+    assert totals["x"].diff().max() > 1
+    assert bb.interval(totals, bb.Bounded(0, 1), "x", cumulative=True).table["n"][0] == 30
+    with pytest.warns(bb.AssumptionWarning, match="--cumulative"):
+        bb.interval(totals, bb.Bounded(0, 100), "x")
 
 
 def test_sorted_rewards_are_not_totals():
@@ -328,5 +350,5 @@ def test_columns_go_by_number_where_there_is_no_header(tmp_path):
     entry = {"kind": "counts", "table": path, "arm": 0, "trials": 1, "successes": 2}
     assert from_entry(entry | {"header": False})[0].env.trials.tolist() == [12_480, 1200]
     path.write_text("120.000,30\n150.000,95\n")
-    result = bb.interval(path, "bernoulli", 1, trials=0, header=False)
-    assert result.table["n"].tolist() == [270_000]
+    with pytest.raises(bb.InputError, match="120 or 120000"):
+        bb.interval(path, "bernoulli", 1, trials=0, header=False)
