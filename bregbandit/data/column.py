@@ -34,6 +34,7 @@ class Column:
         self.numbers = series if series is not None and series.dtype.kind in "biuf" else None
         self.is_categorical = series is not None and series.dtype == "category"
         self._batches: list[Any] = []
+        self._coded: dict[int, Any] = {}  # Batches of few values, at a byte a cell.
         if series is not None:
             self._batches = [series.iloc[at : at + BATCH] for at in range(0, len(series), BATCH)]
 
@@ -57,7 +58,9 @@ class Column:
 
     def map(self, function: Callable[[list[Any]], Any]) -> NDArray[Any]:
         """An entry for each row. `function` takes distinct cells, and gives a value for each."""
-        return np.concatenate([np.asarray(function(cells))[codes] for codes, cells in self._each()])
+        return np.concatenate(
+            [np.asarray(function(cells)).take(codes) for codes, cells in self._each()]
+        )
 
     def matches(self, pattern: re.Pattern[str], stems: Sequence[str]) -> NDArray[np.bool_]:
         """Any text that `pattern` matches must hold one of `stems`, which are quicker to find."""
@@ -83,12 +86,18 @@ class Column:
         return (cell for _, cells in self._each() for cell in cells if isinstance(cell, str))
 
     def _each(self) -> Iterator[tuple[NDArray[np.intp], list[Any]]]:
-        for batch in self._batches:
+        for at, batch in enumerate(self._batches):
+            if at in self._coded:
+                yield self._coded[at]
+                continue
             try:
                 codes, distinct = pd.factorize(_unpacked(batch))
             except TypeError:
                 raise InputError(f"{self.where}: a cell holds several values") from None
-            yield codes, [*distinct, ""] if codes.min() < 0 else list(distinct)  # -1 is missing.
+            cells = [*distinct, ""] if codes.min() < 0 else list(distinct)  # -1 is missing.
+            if len(cells) < 128:
+                self._coded[at] = codes.astype(np.int8), cells
+            yield codes, cells
 
 
 def _unpacked(batch: Any) -> NDArray[Any]:
