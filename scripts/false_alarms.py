@@ -13,6 +13,7 @@ from scipy import stats
 import bregbandit as bb
 from bregbandit.confidence.fit import find_misfit
 from bregbandit.data import read_table
+from bregbandit.data.running_totals import ENOUGH, evidence_of_totals
 from bregbandit.experiments.analysis import comparisons
 from bregbandit.experiments.external.probe import probe
 
@@ -80,6 +81,18 @@ def counts(rng, repeats):
                 bb.Bernoulli(), 1.0 * rng.binomial(sizes, rate), groups, 1.0 * sizes
             )
             yield f"rate {rate}, {days} rows of {trials}", found
+
+
+def running_totals(rng, repeats):
+    """Daily counts rise as totals do when the traffic grows."""
+    settings = (2, 5), (3, 5, 8, 20), (0.7, 1, 1.1, 1.3, 2), (0.001, 0.05)
+    for count, days, growth, rate in itertools.product(*settings):
+        groups = np.tile(range(count), days)
+        sizes = np.repeat(np.ceil(1000 * growth ** np.arange(days)), count)
+        for _ in range(repeats):
+            won = 1.0 * rng.binomial(sizes.astype(int), rate)
+            found = evidence_of_totals(won, groups, sizes, bb.Bernoulli().support)
+            yield f"{count} arms, {days} days, growth {growth}, rate {rate}", found > ENOUGH
 
 
 def stream(rng, family, parameters, sizes):
@@ -189,6 +202,7 @@ def differences(rng, repeats):
 CHECKS = {
     "`interval`: fit": arms,
     "`interval --trials`: fit": counts,
+    "`interval --trials`: running totals": running_totals,
     "`detect`: fit, with no change": streams,
     "`detect`: fit, with a change": changes,
     "`detect --all`: fit, with 16 changes": many_changes,

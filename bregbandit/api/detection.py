@@ -146,13 +146,16 @@ def _search(
 ) -> tuple[list[Change], list[Change]]:
     """The sound changes and the withheld alarms, with a doubt for each fault."""
     family, wanted = detector.family, slice(None if all_changes else 1)
+    # Totals move one way. A random walk is left to the check of correlation.
+    fewer, more = sorted(np.count_nonzero(sign * np.diff(samples) > 0) for sign in (1, -1))
+    are_totals = more >= 8 + 10 * fewer and look_like_totals(samples, family.support)
     kept = np.arange(len(samples))
     spoiled: dict[int, Change] = {}  # By the position of the outlier among the alarm's samples.
     for passes_left in reversed(range(_PASSES)):
         alarms, seen = _alarms(detector, samples[kept], all_changes)
         changes = _as_changes(family, seen, kept, rows, alarms)
-        if alarms and not spoiled and look_like_totals(samples, family.support):
-            warn("the values look like a running total, so give each row's own amount")
+        if alarms and are_totals:
+            warn("the values look like a running total. If they are, give each row's own amount")
             return [], changes[wanted]
         fit, suspects = StreamFit(family, seen, alarms), find_outliers(family, seen, alarms)
         outliers = {i: at for i, at in suspects if not fit.between(at - FAR, at + FAR)}

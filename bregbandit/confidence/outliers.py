@@ -11,7 +11,7 @@ from bregbandit.families.scalar import ScalarFamily
 
 _CHANCE = 2e-3  # Of blaming a sound sample. All the suspects of a stream share it.
 _FEWEST, _MOST = 5, 50  # The samples that make a side.
-_BENEFIT = 5.0  # Given to a change, where too few samples lie on one side to rule it out.
+_BENEFIT = 5.0  # In log likelihood.
 
 
 def find_outliers(
@@ -50,8 +50,9 @@ def _stands_out(family: Family, suspect: float, side: Array, other: Array, level
         x = np.delete(x, twin)
     counts = np.r_[1, max(at + 1, 3) : min(at + 9, len(x))]
     ratios = split_gain(family, x, counts, np.r_[x[at], x.cumsum()[counts[1:] - 1]])
-    ratios[counts > 3] += _BENEFIT * (len(other) < _FEWEST)
-    return sign * bool(ratios[0] > ratios[1:].max(initial=level))
+    # A change is likelier near an end of the stream, where only one side can speak against it.
+    rivals = ratios + _BENEFIT * (counts > 3) if len(other) < _FEWEST else 0.8 * ratios
+    return sign * bool(ratios[0] > rivals[1:].max(initial=level))
 
 
 def split_gain(family: ScalarFamily, x: Array, counts: Array, totals: Array) -> Array:

@@ -70,9 +70,10 @@ class StreamFit:
                 return fit.too_little(upper) + _suggestion(family, upper)
             if lower > limit and not isinstance(family, Bernoulli):
                 return fit.too_much(lower) + _suggestion(family, (lower + upper) / 2)
-        is_peaked = not luck and np.mean(self._scores[first:last] ** 4) > 3.3 + 17 / count**0.5
-        if is_peaked and not isinstance(family, ScalarFamily):
-            return "are too skewed or heavy-tailed"
+        if not luck and not isinstance(family, ScalarFamily):
+            skew, kurtosis = (np.mean(self._scores[first:last] ** power) for power in (3, 4))
+            if max(2 * abs(skew), kurtosis - 3) > 0.3 + 3.5 * math.sqrt(24 / count):
+                return "are too skewed or heavy-tailed"
         if correlations.mean() > 0.1 + 3 * luck / math.sqrt(count):
             return "are correlated: neighbours are alike, so they are not i.i.d."
         return ""

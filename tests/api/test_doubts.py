@@ -181,6 +181,47 @@ def test_a_replay_of_few_events_is_not_tight():
     assert bb.replay(log.assign(x=0), "ts", "arm", "x")["upper"][0] == math.inf
 
 
+@pytest.mark.parametrize(
+    ("family", "usual", "rare", "lower", "upper"),
+    [
+        (None, 1, 0, None, 1),
+        ("bounded:low=-2,high=5", -2, -1, -2, None),
+        ("poisson", 0, 3, 0, None),
+        ("gaussian", 0, 3, None, None),
+    ],
+)
+def test_a_replay_stays_inside_the_support_and_not_the_range_seen(
+    family, usual, rare, lower, upper
+):
+    log = pd.DataFrame({"arm": RNG(0).integers(2, size=200), "x": [rare] + [usual] * 199})
+    row = bb.replay(log, "uniform", "arm", "x", family=family, runs=5).iloc[0]
+    assert row["lower"] < row["reward_mean"] < row["upper"]
+    assert lower in (None, row["lower"])
+    assert upper in (None, row["upper"])
+    assert (row["lower"] < 0) == (family not in (None, "poisson"))
+
+
+class FirstTwo:
+    def __init__(self):
+        self.arm = 0
+
+    def select(self, obs):
+        return self.arm
+
+    def update(self, arm, reward):
+        self.arm = 1 - arm
+
+
+def test_a_drifting_arm_voids_only_the_agents_that_play_it():
+    arms = RNG(0).integers(3, size=900)
+    rates = np.where(arms == 2, np.arange(900) > 450, 0.5)
+    log = pd.DataFrame({"arm": np.array(list("abc"))[arms], "x": RNG(1).random(900) < rates})
+    spared, void = bb.replay(log, [FirstTwo, "uniform"], "arm", "x", runs=3).itertuples()
+    assert (spared.doubts, void.upper) == ([], math.inf)
+    assert spared.lower < 0.5 < spared.upper < 0.7
+    assert "rewards of 'c'" in void.doubts[0]
+
+
 def test_two_replays_cannot_share_a_label():
     with pytest.raises(bb.InputError, match="2 agents are called 'ts'"):
         bb.replay(two_arms([0, 1], [1, 0]), ["ts", "ts"], "arm", "x")
@@ -306,7 +347,9 @@ def test_a_batch_that_thompson_sampling_cannot_spread():
         assert {agent.select() for _ in range(30)} == {2}
 
 
-@pytest.mark.parametrize("check", ["arms", "counts", "streams", "tables"])
+@pytest.mark.parametrize(
+    "check", ["arms", "counts", "tables", pytest.param("streams", marks=pytest.mark.thorough)]
+)
 def test_data_that_fit_stay_quiet(check):
     script = runpy.run_path(str(ROOT / "scripts/false_alarms.py"))
     rates = script["measure"](script[check], 12 if check in ("counts", "tables") else 3)
