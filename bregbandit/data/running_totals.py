@@ -136,9 +136,10 @@ def _of_amounts(rewards: Numbers, support: Any, is_dated: bool) -> float:
     if not ((steps[1:] >= 0).all() or (steps[1:] <= 0).all()):
         # Successive steps between independent rows have ranks correlated by about -0.47, not 0.
         ranks = pd.Series(steps).rank().to_numpy() - (count + 1) / 2
-        correlation = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
-        walks = min(wanders, 0.47 * count * (correlation + 0.47 / 2))
-        return max(even, walks) if support.low < 0 else walks
+        smooth = 0.47 * count * (ranks[1:] @ ranks[:-1] / (ranks @ ranks) + 0.47 / 2)
+        # A walk's variance grows with its length, unlike that of rows that are merely correlated.
+        walks = min(wanders - count / 2 * math.log(max(count / 50, 1)), smooth)
+        return max(min(even, smooth + ENOUGH), walks) if support.low < 0 else walks
     if support.integer and support.low >= 0:  # Counts that grow are rougher than totals.
         as_totals, as_rows = (_of_an_arm(x, np.ones(count), False) for x in (steps, rewards))
         even = min(even, as_totals - as_rows)

@@ -225,6 +225,13 @@ def test_bounded_totals_survive_rounding():
         bb.interval(totals, bb.Bounded(0, 100), "x")
 
 
+def test_a_walk_is_told_from_a_trend_and_from_correlated_rows():
+    noise = np.random.default_rng(10).normal(size=300)
+    assert look_like_totals(noise.cumsum(), REALS)
+    assert not look_like_totals(noise + np.arange(300), REALS)
+    assert not look_like_totals(np.convolve(noise, np.ones(6)), REALS)
+
+
 def test_sorted_rewards_are_not_totals():
     rng = np.random.default_rng(4)
     for draws in rng.normal(3, 1, (20, 25)), rng.exponential(1, (20, 25)), rng.poisson(3, (20, 25)):
