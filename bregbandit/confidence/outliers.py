@@ -27,7 +27,8 @@ def find_outliers(
             level = math.log((last - first) * len(alarms) / _CHANCE)
             for at in {first + int(pick(x[first:last])) for pick in (np.argmin, np.argmax)}:
                 # A side ends at a change, unless that is so near that the suspect may have made it.
-                start, end = cuts.take(cuts.searchsorted([at - 2, at + 4]) - [1, 0], mode="clip")
+                left, right = cuts.searchsorted([max(at - 2, 1), min(at + 4, len(x))])
+                start, end = cuts[left - 1], cuts[right]
                 before, after = x[start:at][::-1][:_MOST], x[at + 1 : end][:_MOST]
                 pairs = [
                     each for each in ((before, after), (after, before)) if len(each[0]) >= _FEWEST

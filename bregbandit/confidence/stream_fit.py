@@ -33,18 +33,16 @@ class StreamFit:
         self._scores = np.concatenate(list(scores)).clip(-4, 4)
 
     def complaints(self, has_outliers: bool) -> list[str]:
-        """One for each alarm. Once any part has failed, luck is no excuse for the others."""
+        """One for each alarm. Once any part has failed, the others get less room for chance."""
         luck = 1 + 0.3 * math.log(len(self._alarms) or 1)
-        has_failed = (
-            has_outliers or self.between(0, len(self._samples)) or any(self._each(luck, luck))
-        )
-        return list(self._each(luck, 0)) if has_failed else [""] * len(self._alarms)
+        is_suspect = has_outliers and not isinstance(self._family, ScalarFamily)  # Heavy tails?
+        if is_suspect or self.between(0, len(self._samples)) or any(self._each(luck, luck)):
+            return list(self._each(luck, 0.2))
+        return [""] * len(self._alarms)
 
     def _each(self, near_luck: float, far_luck: float) -> Iterator[str]:
-        start = 0
-        for (time, change), end in zip(
-            self._alarms, [*self._changes[1:], len(self._samples)], strict=False
-        ):
+        start, ends = 0, [*self._changes[1:], len(self._samples)]
+        for (time, change), end in zip(self._alarms, ends, strict=False):
             yield (
                 self.between(min(start, time - FAR), max(end, time + FAR), far_luck)
                 or self.between(time - _NEAR, time, near_luck)
@@ -54,7 +52,7 @@ class StreamFit:
             start = time
 
     def between(self, first: int, last: int, luck: float = 1.0, is_calm: bool = False) -> str:
-        """`is_calm` asks instead for too little variance, which would hide a change."""
+        """Limits leave `luck` times the usual room for chance. `is_calm` adds low variance."""
         family, first = self._family, max(first, 0)
         samples = self._samples[first:last]
         for misfit in fit.at_the_edge(family, samples, np.zeros(len(samples), dtype=int)):
@@ -70,7 +68,7 @@ class StreamFit:
                 return fit.too_little(upper) + _suggestion(family, upper)
             if lower > limit and not isinstance(family, Bernoulli):
                 return fit.too_much(lower) + _suggestion(family, (lower + upper) / 2)
-        if not luck and not isinstance(family, ScalarFamily):
+        if luck < 1 and not isinstance(family, ScalarFamily):
             skew, kurtosis = (np.mean(self._scores[first:last] ** power) for power in (3, 4))
             if max(2 * abs(skew), kurtosis - 3) > 0.3 + 3.5 * math.sqrt(24 / count):
                 return "are too skewed or heavy-tailed"
