@@ -24,8 +24,9 @@ def find_outliers(
     cuts = np.array([0, *(change for _, change in alarms), len(x)])
     for number, (time, change) in enumerate(alarms):
         for first, last in (alarms[number - 1][0] if number else 0, change), (change, time):
-            level = math.log((last - first) * len(alarms) / _CHANCE)
-            for at in {first + int(pick(x[first:last])) for pick in (np.argmin, np.argmax)}:
+            order = first + x[first:last].argsort()
+            for at in {*order[:1].tolist(), *order[-1:].tolist()}:
+                level = math.log(len(order) * len(alarms) / _CHANCE)
                 # A side ends at a change, unless that is so near that the suspect may have made it.
                 left, right = cuts.searchsorted([max(at - 2, 1), min(at + 4, len(x))])
                 start, end = cuts[left - 1], cuts[right]

@@ -79,9 +79,9 @@ class StreamFit:
 
 @np.errstate(all="ignore")
 def _in_shape(family: Family, steady: Array) -> str:
-    if isinstance(family, ScalarFamily):
+    if isinstance(family, ScalarFamily) or len(steady) < 2:
         return ""
-    if len(steady) > 1 and not np.ptp(steady):
+    if not np.ptp(steady):
         return "are all equal before the alarm, which it gives no probability"
     steady = steady[: max(len(steady) - 5, 1)]  # The change may have come a little sooner.
     sizes = _standardised(np.sqrt(np.abs(steady - np.median(steady))))
