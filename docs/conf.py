@@ -27,7 +27,7 @@ toc_object_entries_show_parents = "hide"
 # The menus are added here, so that the pages also read well without Sphinx.
 _MANUAL = (
     "running problems metrics tails families agents auto baselines contextual sequential data "
-    "files doubts extending environments reference"
+    "order files doubts extending environments reference"
 )
 _BACKGROUND = "gallery mathematics safeguard figures league worst-cases benchmarks architecture"
 MENUS = {

@@ -44,15 +44,18 @@ def interval(
 ) -> Intervals:
     """Theorem 1's interval for each arm of a log, with delta split evenly over the arms.
 
-    All hold at once with probability 1 - delta, however the arms were assigned and however often
-    you look, provided that each arm's rewards are i.i.d. from `family` and the set of arms was
-    fixed in advance. Where the data plainly do not fit, the result has `doubts` and no `best`.
+    All hold at once with probability 1 - delta, however often you look, provided that each arm's
+    rewards are i.i.d. from `family` and the set of arms was fixed in advance. If so, it does not
+    matter how the arms were assigned. If the rates move along the log, it does: so a heuristic
+    also compares the arms within stretches of time, and withholds a lead that fails there. Where
+    the data plainly do not fit, the result has `doubts` and no `best`.
 
     - `reward` may list a column for each arm, in which an empty cell is no event.
     - With `trials`, a row stands for that many Bernoulli or Poisson events; `reward` is their sum.
     - With `cumulative`, a row holds its arm's totals so far. A heuristic doubts rows that seem to.
     - With a `baseline` arm A, each other arm B gets the range of mu_B - mu_A and of mu_B / mu_A
       over {M_A M_B <= (K - 1) / delta}. These too hold all at once, with a delta of their own.
+      An arm that is the best with no baseline is still the best.
     - `planned` is the number of events that you expect for each arm. It sets `c`, which is
       otherwise 1, to be tightest there. Fix either before you see the data.
     - `bound="hedged-capital"` suits `Bounded` rewards of small variance. With it, or a family of

@@ -7,6 +7,7 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ def number_arms(arms: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
     return np.fromiter(map(numbers.__getitem__, arms), np.intp, len(arms)), labels
 
 
-def grouped(numbers: NDArray[np.intp]) -> NDArray[np.intp]:
+def grouped(numbers: NDArray[Any]) -> NDArray[np.intp]:
     """The stable order that sorts small whole numbers. NumPy sorts narrow types much faster."""
     return np.argsort(numbers.astype(np.min_scalar_type(numbers.max())), kind="stable")
 

@@ -39,6 +39,11 @@ class Events(NamedTuple):
     def seem_totals(self) -> bool:
         return self.evidence > ENOUGH
 
+    @property
+    def may_be_totals(self) -> bool:
+        """A few days of totals cannot be told from a few days of growing traffic."""
+        return self.trials is not None and self.evidence > -ENOUGH
+
     def doubt_as_totals(self) -> bool:
         """Warn if running totals are the likelier reading. That suffices once the rows misfit."""
         if self.evidence > 0:

@@ -79,7 +79,8 @@ def _fits(log: ArmLog, order: Order, best: str | None) -> bool:
         return False
     arms, labels, rewards, trials = log.events[:4]
     if trials is not None:
-        arms, rewards, trials = (x[trials > 0] for x in (arms, rewards, trials))
+        tried = trials > 0
+        arms, rewards, trials = arms[tried], rewards[tried], trials[tried]
     if not len(rewards) or (trials is None and len(rewards) < FEWEST and best is None):
         return True
     misfit = find_misfit(log.family, rewards, arms, trials)
@@ -93,33 +94,39 @@ def _fits(log: ArmLog, order: Order, best: str | None) -> bool:
 def _in_order(
     log: ArmLog, order: Order, claim: _Claim, leader: str, gaps: Mapping[str, Gap]
 ) -> Decision:
-    baseline, maximize = str(log.method.baseline), log.method.maximize
-    of_leader = {
-        x: found for x, found in order.compare(leader).items() if claim.best or found.is_biased
-    }
-    leads = verdict.leads_over(gaps, maximize)
-    claimed = {arm for arm, (least, most) in leads.items() if least > 0 or most < 0}
-    compared = order.compare(baseline) if gaps else {}
-    of_gaps = {x: found for x, found in compared.items() if x in claimed or found.is_biased}
+    """Each claim that one arm beats another must hold within stretches too."""
+    baseline = str(log.method.baseline)
+    leads = verdict.leads_over(gaps, log.method.maximize)
+    apart = {arm for arm, (least, most) in leads.items() if least > 0 or most < 0}
+    beaten = set(log.positions) if claim.best else set()
+    of_leader = order.compare(leader, beaten)
+    of_gaps = order.compare(baseline, apart) if gaps else {}
+    findings = [((leader, arm), found) for arm, found in of_leader.items()]
+    findings += [((arm, baseline), found) for arm, found in of_gaps.items()]
 
-    withheld = [(leader, x) for x, found in of_leader.items() if claim.best and not found.is_shown]
-    if withheld:
+    if any(found.is_withheld for found in of_leader.values()):
         words = f"No verdict: the order of the log could explain the lead of {leader!r}."
         claim = _Claim(None, words if order.is_in_doubt else "No arm is the best yet.")
     elif claim.best and of_leader:
-        words = f"Arm {leader!r} is the best: the drift does not explain its lead, by a heuristic."
+        words = f"Arm {leader!r} is the best: by a heuristic, the drift does not explain its lead."
         claim = _Claim(leader, words)
-    withheld += [
-        (x, baseline) for x, found in of_gaps.items() if x in claimed and not found.is_shown
-    ]
-    pairs = withheld + [(leader, x) for x in of_leader] + [(x, baseline) for x in of_gaps]
-    note = order.explain(pairs[0], bool(withheld)) if pairs else ""
-    note = note or order_text.AVERAGES * (order.rates_move and not pairs)
-    lines = [*_lines(log, claim, gaps, of_gaps), note]
-    if not (note or pairs) and order.is_lost and (claim.best or claimed):
-        note = order_text.ASSUMED_STEADY
-    is_void = bool(pairs) and order.is_in_doubt
-    return Decision(claim.best, "\n".join(filter(None, lines)), note.strip(), is_void)
+    lines = _lines(log, claim, gaps, of_gaps)
+    if findings:
+        pair, found = max(findings, key=lambda each: each[1].is_withheld)
+        note = order.explain(pair, found.is_withheld)
+    else:
+        note = order_text.AVERAGES * order.rates_move
+    words = "\n".join([*lines, note]).strip()
+    if not note and (beaten or apart):
+        note = _unchecked(log, order)
+    return Decision(claim.best, words, note.strip(), bool(findings) and order.is_in_doubt)
+
+
+def _unchecked(log: ArmLog, order: Order) -> str:
+    """What a claim assumes, where the log is too poor to tell."""
+    if log.events.may_be_totals:
+        return order_text.ASSUMED_DAILY
+    return order_text.ASSUMED_STEADY * (order.is_lost and not order.rates_move)
 
 
 def _lines(

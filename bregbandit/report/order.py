@@ -1,7 +1,7 @@
 """Whether the order of a log could explain its verdict. docs/order.md has the reasoning."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 import pandas as pd
@@ -77,8 +77,8 @@ class Order:
         are_alike = not correlation < 0.15 + 3 / math.sqrt(len(errors))
         return not (are_alike or (misfit and misfit.voids))
 
-    def compare(self, arm: str) -> dict[str, Finding]:
-        """Each other arm whose difference from this one the order could explain, or does bias."""
+    def compare(self, arm: str, claimed: Container[str]) -> dict[str, Finding]:
+        """What is wrong with its gaps to other arms, of which some are `claimed` not to be 0."""
         if not (self.rates_move or self._shares_move):
             return {}
         labels, log = self._events.labels, self._log
@@ -90,16 +90,19 @@ class Order:
             is_shown = np.abs(plain) > moves[at] + moves
             is_biased = np.ones(len(labels), dtype=bool)
         else:
-            lead = drift.leads(log if self.rates_move else log.with_one_opening(_OPENING), at)
+            if self.rates_move:
+                lead = drift.leads(log, at)
+            else:
+                lead = drift.leads_if_steady(log.with_one_opening(_OPENING), at)
             errors = np.sqrt(self._dispersion * lead.variance)
             is_shown = np.sign(plain) * lead.estimate > self._threshold() * errors
             is_biased = (plain - lead.estimate) ** 2 > lead.plain_variance
             is_biased &= self.is_in_doubt
-        return {
-            labels[other]: Finding(bool(is_shown[other]), bool(is_biased[other]))
-            for other in np.flatnonzero(~is_shown | is_biased)
-            if other != at
+        findings = {
+            other: Finding(other in claimed and not shown, bool(biased))
+            for other, shown, biased in zip(labels, is_shown, is_biased, strict=True)
         }
+        return {other: found for other, found in findings.items() if other != arm and any(found)}
 
     def _threshold(self) -> float:
         """In standard errors. Where the rates are seen to move, it allows for many looks."""

@@ -20,6 +20,10 @@ ASSUMED_STEADY = (
     "The log is sorted by arm and has no dates, so its order could not be checked. The verdict "
     "assumes that the arms ran side by side in steady shares, or that their rates never moved."
 )
+ASSUMED_DAILY = (
+    "The counts rise from row to row, and were added up. If they are running totals, this verdict "
+    "is wrong: add --cumulative (in Python, cumulative=True)."
+)
 SORTED_BY_ARM = (
     "the rates move along the log, which is sorted by arm, so the arms may have been measured at "
     "different times and their means need not compare. Put the rows in the order of time, or add "

@@ -33,7 +33,7 @@ def _scan(excess: Array, n: Array, variances: Array, skew: float) -> bool:
     """
     count, n_arms = n.shape
     excess, n = (np.vstack([np.zeros(n_arms), x.cumsum(axis=0)]) for x in (excess, n))
-    widths = 2 ** np.arange(math.ceil(math.log2(count)))
+    widths = [2**power for power in range(math.ceil(math.log2(count)))]
     for width in widths:
         first = np.append(np.arange(0, count - width, max(width // 2, 1)), count - width)
         sums, sizes = (x[first + width] - x[first] for x in (excess, n))
@@ -54,20 +54,6 @@ class Leads(NamedTuple):
 
 
 def leads(log: Stretches, arm: int) -> Leads:
-    """Two arms that seldom met are compared through the arm with the most events."""
-    direct = _side_by_side(log, arm)
-    busiest = int(log.n.sum(axis=0).argmax())
-    onward = _side_by_side(log, busiest)
-    variance = direct.variance[busiest] + onward.variance
-    is_better = 2 * variance < direct.variance
-    return Leads(
-        np.where(is_better, direct.estimate[busiest] + onward.estimate, direct.estimate),
-        np.where(is_better, variance, direct.variance),
-        direct.plain_variance,
-    )
-
-
-def _side_by_side(log: Stretches, arm: int) -> Leads:
     """The estimate and variance of Cochran (1954), and of Mantel and Haenszel (1959).
 
     A stretch with a and b events of the two arms weighs ab / (a + b).
@@ -84,6 +70,23 @@ def _side_by_side(log: Stretches, arm: int) -> Leads:
         (weights * differences).sum(axis=0),
         np.where(weights.any(axis=0), variance, np.inf),
         (weights * variances).sum(axis=0) * ratio(sizes[arm] + sizes, sizes[arm] * sizes),
+    )
+
+
+def leads_if_steady(log: Stretches, arm: int) -> Leads:
+    """Two arms that seldom met are compared through the arm with the most events.
+
+    That fails under a large drift, which may change the gaps to that arm.
+    """
+    direct = leads(log, arm)
+    busiest = int(log.n.sum(axis=0).argmax())
+    onward = leads(log, busiest)
+    variance = direct.variance[busiest] + onward.variance
+    is_better = 2 * variance < direct.variance
+    return Leads(
+        np.where(is_better, direct.estimate[busiest] + onward.estimate, direct.estimate),
+        np.where(is_better, variance, direct.variance),
+        direct.plain_variance,
     )
 
 

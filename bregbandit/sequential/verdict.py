@@ -18,7 +18,7 @@ class MeanInterval(NamedTuple):
 class Finding(NamedTuple):
     """About two arms whose difference over the whole log cannot be taken at face value."""
 
-    is_shown: bool  # Whether the arm that leads over the whole log leads within stretches too.
+    is_withheld: bool  # Whether one was claimed to lead, but does not within stretches.
     is_biased: bool  # Whether the order is seen to move their difference, so that bounds fail.
 
 
@@ -80,7 +80,7 @@ def _in_words(
     arm: str, baseline: str, gap: Gap, lead: Sequence[float], finding: Finding | None
 ) -> str:
     relation = "is not yet shown to differ from"
-    if (lead[0] > 0 or lead[1] < 0) and (finding is None or finding.is_shown):
+    if (lead[0] > 0 or lead[1] < 0) and not (finding and finding.is_withheld):
         relation = "is better than" if lead[0] > 0 else "is worse than"
     if finding:
         return f"{arm!r} {relation} {baseline!r}, and the bounds of their gap are in doubt."
