@@ -8,6 +8,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pandas as pd
+from false_winners import BANDITS, SHARES, logs, outcome
 from scipy import stats
 
 import bregbandit as bb
@@ -103,6 +104,29 @@ def stream(rng, family, parameters, sizes):
     else:
         parts = [family.sample(parameter, size, rng) for parameter, size in stretches]
     return pd.DataFrame({"x": np.concatenate(parts)})
+
+
+def ramps(rng, repeats):
+    """Every check of `interval` at once. The rates are steady, and one arm is the better."""
+    shares = ["a step from 10% to 50%", "smoothly from 10% to 90%", "B joins halfway", "sorted"]
+    moves = [*MOVES, (bb.Categorical(3), (0.6, 0.3, 0.1), (0.3, 0.4, 0.3))]
+    for (family, *pair), (at, share) in itertools.product(moves, enumerate(shares)):
+        times = np.linspace(0, 1, (3000, 300)[at % 2], endpoint=False)
+        for _ in range(repeats):
+            is_b = rng.random(len(times)) < SHARES.get(share, lambda t: t > 0.6)(times)
+            log = stream(rng, family, pair[:2], [(~is_b).sum(), is_b.sum()])
+            log.index = np.argsort(is_b, kind="stable")
+            found = bb.interval(log.sort_index().assign(arm=is_b), family, "x", "arm").doubts
+            yield f"{family.spec} at {pair[0]} and {pair[1]}, {share}, {len(times)} rows", found
+
+
+def traffic(rng, repeats):
+    """Clicks under each ramp and bandit at steady rates, and under an even split at moving ones."""
+    settings = [(each, 0) for each in [*SHARES, *BANDITS]] + [("steady at 50%", 1)]
+    for (name, rise), size in itertools.product(settings, [("events", 10_000), ("days", 30_000)]):
+        made = logs(rng, name, *size, lambda t, x=rise: np.outer(1 + x * t, [0.1, 0.15]), repeats)
+        for log in made:
+            yield f"{name}{', rising' * rise}, by {size[0]}", outcome(log, size[0], False)[2]
 
 
 def streams(rng, repeats):
@@ -202,6 +226,8 @@ def differences(rng, repeats):
 CHECKS = {
     "`interval`: fit": arms,
     "`interval --trials`: fit": counts,
+    "`interval`: ramps at steady rates, in every family": ramps,
+    "`interval`: ramps and bandits at steady rates; a drift alone": traffic,
     "`interval --trials`: running totals": running_totals,
     "`detect`: fit, with no change": streams,
     "`detect`: fit, with a change": changes,

@@ -37,7 +37,7 @@ def timeline_of(events: Events) -> Timeline:
         times = (_PARTS * times).astype(np.intp) if is_lost else times
     is_rearranged = times is not None and bool((times[1:] < times[:-1]).any())
     if times is not None and is_rearranged:
-        order = grouped(times) if is_lost else np.argsort(times, kind="stable")
+        order = _by_time(times)
         arms, rewards, times = arms[order], rewards[order], times[order]
         trials = None if trials is None else trials[order]
     starts = (
@@ -45,3 +45,9 @@ def timeline_of(events: Events) -> Timeline:
     )
     cells = np.repeat(n_arms * np.arange(len(starts)), np.diff(starts, append=len(arms)))
     return Timeline(rewards, trials, starts, cells + arms, is_rearranged, is_lost)
+
+
+def _by_time(times: Array) -> Array:
+    """A stable order. Sorting into 65,536 slots of time first leaves little for the exact sort."""
+    rough = grouped(((times - times.min()) * (65_535 / np.ptp(times))).astype(np.uint16))
+    return rough[np.argsort(times[rough], kind="stable")]

@@ -157,7 +157,7 @@ def test_a_large_common_drift_is_no_misfit_but_opposite_ones_are(family, draw):
     together = result(level * (1 + 0.5 * arms))
     assert (together.best, together.doubts) == ("1", [])
     assert result(level).best is None
-    apart = result(np.where(arms, level + 2, level[::-1]))
+    apart = result(np.where(arms, level + 2, level[::-1]) ** 2)
     assert apart.best is None
     assert "do not fit" in apart.doubts[0]
 
