@@ -115,7 +115,8 @@ def _measure(family: ScalarFamily, blocks: Array, changes: list[int]) -> Array:
     sloped /= np.sqrt(dispersion.variance_function(family, blocks.mean(axis=1))[0])[:, None]
     about_steps = np.square(stepped).sum(axis=1) / (size - cuts.sum(axis=1))
     about_trend = np.nan_to_num(np.square(sloped).sum(axis=1) / (size - 2), nan=1.0)
-    has_steps = found.any(axis=1) | (gains.max(axis=1) > 6 * about_steps)
+    is_plain = (gains.max(axis=1) > 6 * about_steps) & (size >= 15)  # A step fits any few counts.
+    has_steps = found.any(axis=1) | is_plain
     has_steps &= is_closer | (about_steps < about_trend)
     rest = np.where(has_steps[:, None], stepped, sloped)
     correlations = (rest[:, 1:] * rest[:, :-1]).sum(axis=1) / np.square(rest).sum(axis=1)
