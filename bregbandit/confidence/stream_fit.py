@@ -109,16 +109,16 @@ def _measure(family: ScalarFamily, blocks: Array, changes: list[int]) -> Array:
     means = np.bincount(pieces, blocks.ravel()) / np.bincount(pieces)
     pieces = pieces.reshape(blocks.shape)
     variances = dispersion.variance_function(family, means)[0][pieces]
-    stepped = np.nan_to_num((blocks - means[pieces]) / np.sqrt(variances))
+    stepped = (blocks - means[pieces]) / np.sqrt(variances)  # NaN where counts are all 0.
     sloped = centred - np.outer(centred @ heads / (size * heads.var()), heads - heads.mean())
     is_closer = (blocks - means[pieces]).var(axis=1) < sloped.var(axis=1)
     sloped /= np.sqrt(dispersion.variance_function(family, blocks.mean(axis=1))[0])[:, None]
-    about_steps = np.square(stepped).sum(axis=1) / (size - cuts.sum(axis=1))
+    about_steps = np.nan_to_num(stepped**2, nan=1.0).sum(axis=1) / (size - cuts.sum(axis=1))
     about_trend = np.nan_to_num(np.square(sloped).sum(axis=1) / (size - 2), nan=1.0)
     is_plain = (gains.max(axis=1) > 6 * about_steps) & (size >= 15)  # A step fits any few counts.
     has_steps = found.any(axis=1) | is_plain
     has_steps &= is_closer | (about_steps < about_trend)
-    rest = np.where(has_steps[:, None], stepped, sloped)
+    rest = np.where(has_steps[:, None], np.nan_to_num(stepped), sloped)
     correlations = (rest[:, 1:] * rest[:, :-1]).sum(axis=1) / np.square(rest).sum(axis=1)
     return np.array([np.where(has_steps, about_steps, about_trend), np.nan_to_num(correlations)])
 
