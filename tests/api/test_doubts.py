@@ -350,7 +350,8 @@ def test_a_batch_that_thompson_sampling_cannot_spread():
 @pytest.mark.parametrize(
     "check", ["arms", "counts", "tables", pytest.param("streams", marks=pytest.mark.thorough)]
 )
-def test_data_that_fit_stay_quiet(check):
+def test_data_that_fit_stay_quiet(check, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
     script = runpy.run_path(str(ROOT / "scripts/false_alarms.py"))
     rates = script["measure"](script[check], 12 if check in ("counts", "tables") else 3)
     assert np.mean(list(rates.values())) < 0.01
