@@ -85,7 +85,7 @@ def _in_shape(family: Family, steady: Array) -> str:
         return "are all equal before the alarm, which it gives no probability"
     steady = steady[: max(len(steady) - 5, 1)]  # The change may have come a little sooner.
     sizes = _standardised(np.sqrt(np.abs(steady - np.median(steady))))
-    if sizes[1:] @ sizes[:-1] > 2.5 * math.sqrt(len(steady)):
+    if sizes[1:] @ sizes[:-1] > math.sqrt(len(steady)):
         return ""  # Large values that come together are a missed change of sigma, not a heavy tail.
     return next((x.complaint for x in fit.in_shape(steady, np.zeros(len(steady), dtype=int))), "")
 
