@@ -131,13 +131,13 @@ def _farthest(count: int) -> float:
     return 2 * math.log(2 * count / FALSE_ALARM)
 
 
-def in_shape(samples: Array, arms: Array) -> Iterator[Misfit]:
+def in_shape(samples: Array, arms: Array, chance: float = FALSE_ALARM) -> Iterator[Misfit]:
     """Skew or heavy tails, which are large and are not a normal sample's luck."""
     n = np.bincount(arms).astype(float)
     centred = samples - (np.bincount(arms, samples) / n)[arms]
     scores = centred / np.sqrt(np.bincount(arms, centred**2) / n)[arms]
     skew, kurtosis = (np.bincount(arms, scores**power) / n for power in (3, 4))
-    chance = FALSE_ALARM / len(n)
+    chance /= len(n)
     largest = pd.Series(scores**2).groupby(arms).max().to_numpy()
     grubbs = n * scipy.special.betainc(n / 2 - 1, 0.5, np.maximum(1 - largest / (n - 1), 0))
     beyond_luck = (1 - scipy.special.ndtri(chance)) * np.sqrt(6 * (n - 2) / (n + 1) / (n + 3))

@@ -9,7 +9,7 @@ from bregbandit.core.jit import Array
 from bregbandit.families import Bernoulli, Bounded, Family, GaussianVariance
 from bregbandit.families.scalar import ScalarFamily
 
-_CHANCE = 2e-3  # Of blaming a sound sample. All the suspects of a stream share it.
+_CHANCE = 5e-4  # Of blaming a sound sample. All the suspects of a stream share it.
 _FEWEST, _MOST = 5, 50  # The samples that make a side.
 _BENEFIT = 5.0  # In log likelihood.
 

@@ -47,7 +47,7 @@ class StreamFit:
                 self.between(min(start, time - FAR), max(end, time + FAR), far_luck)
                 or self.between(time - _NEAR, time, near_luck)
                 or self.between(change, change + _NEAR, near_luck)
-                or _in_shape(self._family, self._samples[start:change])
+                or _in_shape(self._family, self._samples[start:change], len(self._alarms))
             )
             start = time
 
@@ -78,7 +78,8 @@ class StreamFit:
 
 
 @np.errstate(all="ignore")
-def _in_shape(family: Family, steady: Array) -> str:
+def _in_shape(family: Family, steady: Array, alarms: int) -> str:
+    """All the `alarms` of a stream share the chance of a false complaint."""
     if isinstance(family, ScalarFamily) or len(steady) < 2:
         return ""
     if not np.ptp(steady):
@@ -87,7 +88,8 @@ def _in_shape(family: Family, steady: Array) -> str:
     sizes = _standardised(np.sqrt(np.abs(steady - np.median(steady))))
     if sizes[1:] @ sizes[:-1] > math.sqrt(len(steady)):
         return ""  # Large values that come together are a missed change of sigma, not a heavy tail.
-    return next((x.complaint for x in fit.in_shape(steady, np.zeros(len(steady), dtype=int))), "")
+    misfits = fit.in_shape(steady, np.zeros(len(steady), dtype=int), fit.FALSE_ALARM / alarms)
+    return next((misfit.complaint for misfit in misfits), "")
 
 
 def _standardised(x: Array) -> Array:

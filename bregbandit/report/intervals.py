@@ -119,7 +119,7 @@ class Intervals:
         width = (table["upper"] - table["lower"]).min()
         if 0 < width < math.inf:  # Show enough digits to tell the ends apart.
             digits = 3 + max(
-                1, math.ceil(math.log10(max(table["estimate"].abs().max(), width) / width))
+                1, math.ceil(math.log10(np.fmax(table["estimate"].abs().max(), width) / width))
             )
             shown = shown.map(lambda v: f"{v:.{min(digits, 17)}g}" if isinstance(v, float) else v)
         if not gaps.empty and len(table) > 2:

@@ -21,7 +21,8 @@ from bregbandit.sequential.stretches import ratio
 from bregbandit.sequential.trend import dispersion_about_trend
 from bregbandit.sequential.verdict import Finding
 
-_OPENING = 0.02  # A bandit drops a bad arm within a few pulls, too soon for a drift to matter.
+# A bandit drops a bad arm within a few pulls, too soon for a drift to matter.
+_OPENING_SHARE, _OPENING_EVENTS = 0.02, 1000
 
 
 class Order:
@@ -93,7 +94,8 @@ class Order:
             if self.rates_move:
                 lead = drift.leads(log, at)
             else:
-                lead = drift.leads_if_steady(log.with_one_opening(_OPENING), at)
+                opening = min(_OPENING_SHARE * log.n.sum(), _OPENING_EVENTS)
+                lead = drift.leads_if_steady(log.with_one_opening(opening), at)
             errors = np.sqrt(self._dispersion * lead.variance)
             is_shown = np.sign(plain) * lead.estimate > self._threshold() * errors
             is_biased = (plain - lead.estimate) ** 2 > lead.plain_variance

@@ -21,6 +21,7 @@ def shares_move(log: Stretches) -> bool:
 
 def rates_move(log: Stretches) -> bool:
     errors = log.means - log.arm_means()
+    errors[np.abs(errors) < 1e-10 * np.abs(log.means)] = 0  # Sums of equal rewards round.
     variances = ratio((log.spreads + log.n * errors**2).sum(axis=0), log.n.sum(axis=0) - 1)
     return _scan(log.n * errors, log.n, variances, log.skew)
 

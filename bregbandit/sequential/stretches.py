@@ -24,9 +24,9 @@ class Stretches(NamedTuple):
     def arm_means(self) -> Array:
         return ratio((self.n * self.means).sum(axis=0), self.n.sum(axis=0))
 
-    def with_one_opening(self, share: float) -> "Stretches":
-        """Those within this share of the log's events, from its start, are joined into one."""
-        count = int(np.searchsorted(self.n.sum(axis=1).cumsum(), share * self.n.sum(), "right"))
+    def with_one_opening(self, events: float) -> "Stretches":
+        """Those within so many events of the start are joined into one."""
+        count = int(np.searchsorted(self.n.sum(axis=1).cumsum(), events, "right"))
         if count < 2:
             return self
         n, means, spreads = (x[:count] for x in self[:3])
@@ -65,7 +65,7 @@ def _starts(arms: Array, n_arms: int, trials: Array | None, times: Array | None)
         return runs
     if events >= LONG_RUN * len(arms) and len(arms) <= _MOST_ROUNDS:
         return _rounds(arms)
-    turns = math.ceil(math.sqrt(len(runs) / n_arms) / 4)  # Of each arm, in a stretch.
+    turns = math.ceil(math.sqrt(len(runs) / n_arms) / 8)  # Of each arm, in a stretch.
     starts = runs[:: n_arms * max(turns, 1 if events >= LONG_RUN * len(runs) else 8)]
     lengths = np.diff(runs, append=len(arms))
     # A very long run, as before an arm joins, is a stretch of its own.

@@ -77,6 +77,11 @@ def test_arms_with_no_events_or_no_successes():
     assert d == pytest.approx([-d[1], d[1], 0, math.inf], rel=1e-4)
 
 
+def test_a_log_with_no_trials_at_all_prints():
+    result = bb.interval(log_of(A=(0, 0), B=(0, 0)), "bernoulli", "s", "arm", trials="n")
+    assert "No arm is the best yet" in str(result)
+
+
 def test_coverage_under_thompson_allocation():
     env = KArmedBandit("bernoulli", [0.3, 0.4], 600)
     steps = bb.run(env, "ts", runs=80, log_steps=True).steps()

@@ -162,6 +162,11 @@ def test_a_large_common_drift_is_no_misfit_but_opposite_ones_are(family, draw):
     assert "do not fit" in apart.doubts[0]
 
 
+def test_rewards_that_never_vary_do_not_move():
+    result = judged(events(RAMP, 0.5).assign(x=0.7), "bounded:low=0,high=3")
+    assert (result.doubts, result.note) == ([], "")
+
+
 def test_the_lead_within_stretches_is_that_of_mantel_and_haenszel():
     n, won = np.array([[900, 100], [500, 500], [40, 60]]), np.array([[45, 9], [40, 55], [3, 11]])
     log = stretches.of_counts(np.arange(6), 2, 1.0 * won.ravel(), 1.0 * n.ravel(), is_binary=True)

@@ -125,7 +125,8 @@ def test_heavy_tails_give_few_sound_changes():
     assert sum(bool(detect(x, UNKNOWN, all_changes=True).alarm) for x in streams) <= 2
 
 
-def test_the_table_of_false_doubts_has_every_family():
+def test_the_table_of_false_doubts_has_every_family(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
     script = runpy.run_path(str(ROOT / "scripts/false_alarms.py"))
     logged = {family.name for family, _ in script["LAWS"] + script["SEVERAL"]}
     watched = {family.name for family, *_ in script["MOVES"]}
