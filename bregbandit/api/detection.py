@@ -26,6 +26,7 @@ Estimate = float | tuple[float, float]
 _BATCH = 10_000
 _LOOK_AHEAD = 3_000  # The samples past the first alarm that its checks may use.
 _PASSES = 4
+_FALSE_ALARM = "the guarantee against false alarms can fail"
 _MISSED = "a change could be missed"
 
 
@@ -146,15 +147,12 @@ def _search(
 ) -> tuple[list[Change], list[Change]]:
     """The sound changes and the withheld alarms, with a doubt for each fault."""
     family, wanted = detector.family, slice(None if all_changes else 1)
-    # Totals move one way. A random walk is left to the check of correlation.
-    fewer, more = sorted(np.count_nonzero(sign * np.diff(samples) > 0) for sign in (1, -1))
-    are_totals = more >= 8 + 10 * fewer and look_like_totals(samples, family.support)
     kept = np.arange(len(samples))
     spoiled: dict[int, Change] = {}  # By the position of the outlier among the alarm's samples.
     for passes_left in reversed(range(_PASSES)):
         alarms, seen = _alarms(detector, samples[kept], all_changes)
         changes = _as_changes(family, seen, kept, rows, alarms)
-        if alarms and are_totals:
+        if alarms and _are_totals(family, samples):
             warn("the values look like a running total. If they are, give each row's own amount")
             return [], changes[wanted]
         fit, suspects = StreamFit(family, seen, alarms), find_outliers(family, seen, alarms)
@@ -163,30 +161,47 @@ def _search(
         if not (outliers and passes_left):
             break
         kept = np.delete(kept, list(outliers.values()))
-
-    def doubt(complaint: str, effect: str = "the guarantee against false alarms can fail") -> None:
-        warn(f"the data do not fit {family.spec}, so {effect}: the values {complaint}")
-
-    if not alarms and (complaint := fit.between(0, len(seen))):
-        doubt(complaint)
-    elif not alarms and (complaint := fit.between(0, len(seen), is_calm=True)):
-        doubt(complaint, "sigma is far too large and " * isinstance(family, Gaussian) + _MISSED)
+    if not alarms:
+        _check_silence(family, fit, len(seen))
     judged = list(zip(changes, fit.complaints(bool(spoiled)), strict=True))[wanted]
-    for is_void, run in groupby(judged, lambda pair: bool(pair[1])):
-        (first, complaint), *others = run
-        if is_void:
-            last = f" and on to row {others[-1][0].alarm_row}" if others else ""
-            doubt(f"near row {first.alarm_row}{last} {complaint}")
-    void = {changes[i] for i in outliers} | {change for change, complaint in judged if complaint}
+    void = _doubt_alarms(family, judged) | {changes[i] for i in outliers}
     sound = [change for change, _ in judged if change not in void]
     end = changes[0].alarm_time if changes and not all_changes else len(samples)
     for at in sorted(at for at in spoiled if at < end):
-        doubt(f"have a lone outlier, {samples[at]:.10g}, in row {rows[at]}")
+        _doubt(family, f"have a lone outlier, {samples[at]:.10g}, in row {rows[at]}")
         void.add(spoiled[at])
     # An alarm that comes again without its outlier was not the outlier's doing.
     points = {change.change_point for change in sound}
     withheld = [x for x in void if x.change_point not in points and x.alarm_time <= end]
     return sound, sorted(withheld, key=lambda change: (change.alarm_time, change.change_point))
+
+
+def _are_totals(family: Watchable, samples: Array) -> bool:
+    """Totals move one way. A random walk is left to the check of correlation."""
+    fewer, more = sorted(np.count_nonzero(sign * np.diff(samples) > 0) for sign in (1, -1))
+    return bool(more >= 8 + 10 * fewer and look_like_totals(samples, family.support))
+
+
+def _check_silence(family: Watchable, fit: StreamFit, count: int) -> None:
+    if complaint := fit.between(0, count):
+        _doubt(family, complaint)
+    elif complaint := fit.between(0, count, is_calm=True):
+        cause = "sigma is far too large and " * isinstance(family, Gaussian)
+        _doubt(family, complaint, cause + _MISSED)
+
+
+def _doubt_alarms(family: Watchable, judged: list[tuple[Change, str]]) -> set[Change]:
+    """Those with a complaint. Neighbours among them share one doubt."""
+    for is_void, run in groupby(judged, lambda pair: bool(pair[1])):
+        (first, complaint), *others = run
+        if is_void:
+            last = f" and on to row {others[-1][0].alarm_row}" if others else ""
+            _doubt(family, f"near row {first.alarm_row}{last} {complaint}")
+    return {change for change, complaint in judged if complaint}
+
+
+def _doubt(family: Watchable, complaint: str, effect: str = _FALSE_ALARM) -> None:
+    warn(f"the data do not fit {family.spec}, so {effect}: the values {complaint}")
 
 
 def _as_changes(

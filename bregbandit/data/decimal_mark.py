@@ -42,9 +42,7 @@ def vote(texts: Iterable[str]) -> Vote:
 
 def first_reading(cells: Column, is_wary: bool) -> Vote:
     """Unless `is_wary`, 1.234 is no riddle as long as nothing suggests a decimal comma."""
-    is_wary = is_wary or "\u20ac" in next(
-        cells.texts(), ""
-    )  # 1.200 euros are seldom just over one.
+    is_wary |= "\u20ac" in next(cells.texts(), "")  # 1.200 euros are seldom just over one.
     is_open = cells.holds(_COMMA) or cells.holds(_THOUSANDS if is_wary else _MILLIONS)
     return vote(cells.texts()) if is_open else Vote()
 

@@ -55,7 +55,7 @@ class Leads(NamedTuple):
 
 
 def leads(log: Stretches, arm: int) -> Leads:
-    """The estimate and variance of Cochran (1954), and of Mantel and Haenszel (1959).
+    """The estimate and variance of the Cochran-Mantel-Haenszel test.
 
     A stretch with a and b events of the two arms weighs ab / (a + b).
     """

@@ -75,7 +75,8 @@ def _starts(arms: Array, n_arms: int, trials: Array | None, times: Array | None)
 
 def _rounds(arms: Array) -> Array:
     """Rows of counts: a day ends when an arm comes up again."""
-    starts, seen = [0], set()
+    starts = [0]
+    seen: set[int] = set()
     for row, arm in enumerate(arms.tolist()):
         if arm in seen:
             starts.append(row)

@@ -24,7 +24,7 @@ class External:
     def __init__(self, name: str, signature: Any, find: Callable[[str], int]):
         self.symbol = f"bregbandit_{name}"
         self.signature = signature
-        self.address = functools.partial(find, name)
+        self.address: Callable[[], int] = functools.partial(find, name)
         EXTERNALS[self.symbol] = self
 
     @functools.cached_property
