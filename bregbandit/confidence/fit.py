@@ -71,6 +71,21 @@ def find_misfit(
     return max(found, key=lambda misfit: misfit.voids, default=None)
 
 
+def each_misfit(
+    family: Family, rewards: Array, arms: Array, trials: Array | None = None
+) -> Iterator[Misfit]:
+    """After an arm's misfit, the other arms are checked without it."""
+    misfit = find_misfit(family, rewards, arms, trials) if len(rewards) else None
+    if misfit is None:
+        return
+    yield misfit
+    if (gone := misfit.arm) is not None:
+        kept = arms != gone
+        others = (arms - (arms > gone))[kept], None if trials is None else trials[kept]
+        for each in each_misfit(family, rewards[kept], *others):
+            yield each._replace(arm=None if each.arm is None else each.arm + (each.arm >= gone))
+
+
 def _first(failing: Array) -> list[int]:
     return np.flatnonzero(failing)[:1].tolist()
 

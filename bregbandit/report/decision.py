@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bregbandit.confidence.fit import FEWEST, find_misfit, warn_of
+from bregbandit.confidence.fit import FEWEST, each_misfit, warn_of
 from bregbandit.confidence.gap import Gap
 from bregbandit.report import order_text
 from bregbandit.report.arm_log import COARSE, ArmLog
@@ -14,6 +14,7 @@ from bregbandit.sequential import verdict
 from bregbandit.sequential.verdict import Finding, MeanInterval, confidence
 
 _FAILED = "No verdict: the data failed a check that the guarantee rests on."
+_MOST_NAMED = 3  # If so many arms do not fit, the family is wrong for all.
 
 
 class Decision(NamedTuple):
@@ -40,8 +41,10 @@ def decide(
         claim = _with_baseline(log, [each.arm for each in ranked], gaps)
     with np.errstate(all="ignore"):
         order = Order(log.family, log.events, log.method.delta)
-        if not (_fits(log, order, claim.best) and is_fair):
-            return Decision(None, _FAILED, is_void=True)
+        unfit = _unfit(log, order, claim.best, most=_MOST_NAMED if len(gaps) > 1 else 1)
+        if unfit or not is_fair:
+            sound = {x: gaps[x] for x in gaps if is_fair and not unfit & {x, log.method.baseline}}
+            return Decision(None, "\n".join([_FAILED, *_what_stands(log, order, sound)]), "", True)
         return _in_order(log, order, claim, claim.best or ranked[0].arm, gaps)
 
 
@@ -73,31 +76,50 @@ def _beats_all(log: ArmLog, best: str) -> bool:
     return verdict.best_by_gaps(gaps, best, log.method.maximize) == best
 
 
-def _fits(log: ArmLog, order: Order, best: str | None) -> bool:
-    """Warn of a misfit. False if it voids the guarantee."""
-    if log.events.seem_totals:
-        return False
+def _unfit(log: ArmLog, order: Order, best: str | None, most: int) -> set[str]:
+    """Warn of misfits, and give the arms whose guarantee is void. From the `most`-th on, all."""
     arms, labels, rewards, trials = log.events[:4]
+    if log.events.seem_totals:
+        return set(labels)
+    if trials is None and len(rewards) < FEWEST and best is None:
+        return set()
     if trials is not None:
         tried = trials > 0
         arms, rewards, trials = arms[tried], rewards[tried], trials[tried]
-    if not len(rewards) or (trials is None and len(rewards) < FEWEST and best is None):
-        return True
-    misfit = find_misfit(log.family, rewards, arms, trials)
-    if misfit is None or (misfit.voids and order.explains_misfit()):
-        return True
-    if not (misfit.voids and log.events.doubt_as_totals()):
+    unfit: set[str] = set()
+    for misfit in each_misfit(log.family, rewards, arms, trials):
+        if misfit.voids and not unfit and order.explains_misfit():
+            break
+        if misfit.voids and log.events.doubt_as_totals():
+            return set(labels)
         warn_of(misfit, log.family, rewards, arms, labels, is_counts=trials is not None)
-    return not misfit.voids
+        if not misfit.voids:
+            break
+        unfit |= set(labels) if misfit.arm is None else {labels[misfit.arm]}
+        if len(unfit) >= most or log.method.baseline in unfit:
+            return set(labels)
+    return unfit
+
+
+def _apart(gaps: Mapping[str, Gap]) -> set[str]:
+    return {x for x, gap in gaps.items() if gap.difference_lower > 0 or gap.difference_upper < 0}
+
+
+def _what_stands(log: ArmLog, order: Order, gaps: Mapping[str, Gap]) -> list[str]:
+    """One arm's misfit leaves the gaps of the others."""
+    baseline, method = str(log.method.baseline), log.method
+    findings = order.compare(baseline, _apart(gaps)) if gaps else {}
+    if not (sound := {arm: gap for arm, gap in gaps.items() if arm not in findings}):
+        return []
+    lines = verdict.gaps_in_words(sound, baseline, method.maximize, {})
+    return [*lines, f"The arms in these gaps passed, so they hold with {confidence(method.delta)}."]
 
 
 def _in_order(
     log: ArmLog, order: Order, claim: _Claim, leader: str, gaps: Mapping[str, Gap]
 ) -> Decision:
     """Each claim that one arm beats another must hold within stretches too."""
-    baseline = str(log.method.baseline)
-    leads = verdict.leads_over(gaps, log.method.maximize)
-    apart = {arm for arm, (least, most) in leads.items() if least > 0 or most < 0}
+    baseline, apart = str(log.method.baseline), _apart(gaps)
     beaten = set(log.positions) if claim.best else set()
     of_leader = order.compare(leader, beaten)
     of_gaps = order.compare(baseline, apart) if gaps else {}

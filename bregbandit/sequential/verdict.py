@@ -49,7 +49,7 @@ def confidence(delta: float) -> str:
     return f"confidence {100 * max(1 - delta, 0):.10g}%, however often you have looked"
 
 
-def leads_over(gaps: Mapping[str, Gap], maximize: bool) -> dict[str, list[float]]:
+def _leads(gaps: Mapping[str, Gap], maximize: bool) -> dict[str, list[float]]:
     """The least and the most by which each arm is better than the baseline."""
     sign = 1 if maximize else -1
     return {
@@ -59,7 +59,7 @@ def leads_over(gaps: Mapping[str, Gap], maximize: bool) -> dict[str, list[float]
 
 
 def best_by_gaps(gaps: Mapping[str, Gap], baseline: str, maximize: bool) -> str | None:
-    leads = leads_over(gaps, maximize) | {baseline: [0.0, 0.0]}
+    leads = _leads(gaps, maximize) | {baseline: [0.0, 0.0]}
     leader, *others = sorted(leads, key=lambda arm: -leads[arm][0])
     return leader if all(leads[arm][1] < leads[leader][0] for arm in others) else None
 
@@ -68,7 +68,7 @@ def gaps_in_words(
     gaps: Mapping[str, Gap], baseline: str, maximize: bool, findings: Mapping[str, Finding]
 ) -> list[str]:
     """A sentence for each of the clearest. One with a finding against it gives no bounds."""
-    leads = leads_over(gaps, maximize)
+    leads = _leads(gaps, maximize)
     clearest = sorted(gaps, key=lambda arm: -leads[arm][0])[:_SENTENCES]
     lines = [_in_words(x, baseline, gaps[x], leads[x], findings.get(x)) for x in clearest]
     if len(gaps) > _SENTENCES:

@@ -77,6 +77,19 @@ def test_arms_with_no_events_or_no_successes():
     assert d == pytest.approx([-d[1], d[1], 0, math.inf], rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::bregbandit.AssumptionWarning")
+@pytest.mark.parametrize("odd", ["A", "B", "C"])
+def test_one_arm_that_does_not_fit_leaves_the_gaps_of_the_others(odd):
+    log = pd.DataFrame(np.random.default_rng(0).normal([0, 1, 2], 1, (300, 3)), columns=list("ABC"))
+    log.loc[7, odd] = 50
+    result = bb.interval(log, "gaussian", list("ABC"), baseline="A")
+    assert result.best is None
+    assert len(result.doubts) == 1
+    assert f"the rewards of {odd!r}" in result.doubts[0]
+    stated = {arm for arm in "BC" if f"{arm!r} is better than 'A'" in result.verdict}
+    assert stated == (set() if odd == "A" else set("BC") - {odd})
+
+
 def test_a_log_with_no_trials_at_all_prints():
     result = bb.interval(log_of(A=(0, 0), B=(0, 0)), "bernoulli", "s", "arm", trials="n")
     assert "No arm is the best yet" in str(result)
