@@ -48,13 +48,11 @@ class Column:
 
     def take(self, positions: NDArray[np.intp]) -> pd.Series:
         """These cells as they are stored. `positions` must rise."""
+        bounds = positions.searchsorted(BATCH * np.arange(1, len(self._batches)))
+        parts = zip(self._batches, np.split(positions % BATCH, bounds), strict=True)
         if isinstance(self._batches[0], pd.Series):
-            return pd.concat(self._batches).iloc[positions]
-        parts = (
-            _unpacked(batch)[positions[positions // BATCH == at] % BATCH]
-            for at, batch in enumerate(self._batches)
-        )
-        return pd.Series(np.concatenate(list(parts)), dtype=object)
+            return pd.concat([batch.iloc[chosen] for batch, chosen in parts])
+        return pd.Series(np.concatenate([_picked(*part) for part in parts]), dtype=object)
 
     def map(self, function: Callable[[list[Any]], Any]) -> NDArray[Any]:
         """An entry for each row. `function` takes distinct cells, and gives a value for each."""
@@ -98,6 +96,14 @@ class Column:
             if len(cells) < 128:
                 self._coded[at] = codes.astype(np.int8), cells
             yield codes, cells
+
+
+def _picked(batch: Any, positions: NDArray[np.intp]) -> NDArray[Any]:
+    """A few cells of text are cut out, which is quicker than splitting them all."""
+    if not (isinstance(batch, str) and batch.isascii() and len(positions) < BATCH / 20):
+        return _unpacked(batch)[positions]
+    marks = np.flatnonzero(np.frombuffer(f"{_BETWEEN}{batch}{_BETWEEN}".encode(), np.uint8) == 0)
+    return np.array([batch[marks[at] : marks[at + 1] - 1] for at in positions], dtype=object)
 
 
 def _unpacked(batch: Any) -> NDArray[Any]:

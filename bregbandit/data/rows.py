@@ -3,6 +3,7 @@
 import array
 import itertools
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from bregbandit.data import grid
 from bregbandit.data.column import BATCH, Flaw
 from bregbandit.data.grid import Request, Row, is_blank, some_rows
 from bregbandit.data.header import Header, read_headings
+
+_AT_ONCE = 200  # Rows. With many more alive, the garbage collector would slow the reading.
 
 
 def take(
@@ -32,10 +35,12 @@ def take(
     taken = shape.sound(itertools.chain(head, rows))
     while True:
         cells: dict[int, list[Any]] = {position: [] for position in columns}
-        for number, row in itertools.islice(taken, BATCH):
-            numbers.append(number)
+        batch_rows = itertools.islice(taken, BATCH)
+        while few := list(itertools.islice(batch_rows, _AT_ONCE)):
+            their_numbers, their_cells = zip(*few, strict=True)
+            numbers.extend(their_numbers)
             for position, batch in cells.items():
-                batch.append(row[position])
+                batch.extend(map(itemgetter(position), their_cells))
         if not cells[first]:
             break
         grid.check_rows(len(numbers), name)

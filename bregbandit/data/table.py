@@ -47,7 +47,8 @@ class Table:
         return self._rows(self._used)
 
     def row(self, position: int) -> Any:
-        return self._row(int(np.flatnonzero(self._used)[position]))
+        is_whole = self._used.all()
+        return self._row(position if is_whole else int(np.flatnonzero(self._used)[position]))
 
     def cells(self, column: str | None, positions: Any = slice(None)) -> pd.Series:
         """As they are stored, at rising `positions`. For None, the labels that `rows` gives."""

@@ -117,7 +117,7 @@ class Order:
         if self.is_lost:
             warn(order_text.SORTED_BY_ARM)
             return ""
-        table = order_text.stretch_table(self._events, self._line, pair)
+        table = order_text.stretch_table(self._events, self._line, self._log.n, pair)
         if self.is_in_doubt:
             warn(order_text.both_move(table, pair, is_withheld))
             return order_text.shown(table)

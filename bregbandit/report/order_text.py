@@ -37,13 +37,11 @@ _MOST_SHOWN = 5
 _CLEAR_MOVE = 25  # A chi-square statistic: five standard errors.
 
 
-def stretch_table(events: Events, line: Timeline, pair: Sequence[str]) -> pd.DataFrame:
-    """A few long stretches that differ in the shares of two arms."""
-    n_arms, chosen = len(events.labels), [events.labels.index(arm) for arm in pair]
-    n, sums = (
-        np.bincount(line.cells, x, len(line.starts) * n_arms).reshape(-1, n_arms).T[chosen]
-        for x in (line.trials, line.rewards)
-    )
+def stretch_table(events: Events, line: Timeline, n: Array, pair: Sequence[str]) -> pd.DataFrame:
+    """A few long stretches that differ in the shares of two arms. `n` counts each cell's events."""
+    chosen = [events.labels.index(arm) for arm in pair]
+    sums = np.bincount(line.cells, line.rewards, n.size).reshape(n.shape)
+    n, sums = n.T[chosen], sums.T[chosen]
     starts = _by_share(n[0], n.sum(axis=0))
     n, sums = (np.add.reduceat(x, starts, axis=1) for x in (n, sums))
     edges = pairwise([*line.starts[starts], len(line.cells)])
@@ -66,7 +64,7 @@ def _by_share(own: Array, both: Array) -> list[int]:
     while len(starts) < _MOST_SHOWN:
         scores = np.zeros(len(own) + 1)
         for start, end in zip(starts, [*starts[1:], len(own)], strict=True):
-            mine, size = own[start:end].cumsum(), both[start:end].cumsum(dtype=float)
+            mine, size = own[start:end].cumsum(), both[start:end].cumsum()
             share = ratio(mine[-1], size[-1])
             variance = share * (1 - share) * size * (1 - ratio(size, size[-1]))
             if len(starts) > 1:  # No sliver around a step.

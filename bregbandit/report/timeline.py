@@ -25,7 +25,7 @@ class Timeline(NamedTuple):
 def timeline_of(events: Events) -> Timeline:
     """A column of dates comes before the order of the rows."""
     arms, labels, rewards, trials = events[:4]
-    n_arms, runs = len(labels), len(run_starts(arms))
+    n_arms, runs = len(labels), 1 + np.count_nonzero(arms[1:] != arms[:-1])
     is_mixed = trials is None and runs > max(n_arms, len(arms) / LONG_RUN)
     needs_dates = 1 < n_arms < len(arms) and not (is_mixed and events.seems_in_order())
     times = events.times() if needs_dates else None
@@ -44,7 +44,8 @@ def timeline_of(events: Events) -> Timeline:
         run_starts(times) if times is not None and is_lost else cut(arms, n_arms, trials, times)
     )
     cells = np.repeat(n_arms * np.arange(len(starts)), np.diff(starts, append=len(arms)))
-    return Timeline(rewards, trials, starts, cells + arms, is_rearranged, is_lost)
+    cells += arms
+    return Timeline(rewards, trials, starts, cells, is_rearranged, is_lost)
 
 
 def _by_time(times: Array) -> Array:

@@ -88,7 +88,8 @@ def _rounds(arms: Array) -> Array:
 def of_events(cells: Array, n_arms: int, values: Array) -> Stretches:
     """A row's cell is its stretch times the number of arms, plus its arm."""
     n, means = _sizes_and_means(cells, n_arms, values, None)
-    errors = values - means.take(cells)
+    errors = means.take(cells)
+    errors -= values  # In place, since a new array takes longer than the arithmetic.
     squares = errors * errors
     spreads = np.bincount(cells, squares, n.size).reshape(n.shape)
     return Stretches(n, means, spreads, float(ratio(abs(squares @ errors), spreads.sum())))

@@ -43,7 +43,7 @@ def cost_of_order() -> str:
             frame.to_csv(path := Path(folder, "log.csv"), index=False)
             for kind, source in ("CSV", path), ("DataFrame", frame):
                 jobs = _unchecked, lambda source: bb.interval(source, "bernoulli", "x", "arm")
-                turns = [[seconds(lambda f=f, x=source: f(x), 1) for f in jobs] for _ in range(7)]
+                turns = [[seconds(lambda f=f, x=source: f(x), 1) for f in jobs] for _ in range(15)]
                 without, checked = np.min(turns, axis=0)
                 rows.append((f"{kind}, {name}", duration(checked), f"{checked / without:.2f}"))
     return table(["Log", "Time", "Over the time without the check"], rows)

@@ -1,6 +1,7 @@
 import io
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -125,3 +126,12 @@ def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(grid, "MAX_ROWS", 2)
     with pytest.raises(bb.InputError, match="limit of 2 rows"):
         read(FRAME)
+
+
+@pytest.mark.parametrize("prefix", ["v", "é"])
+def test_a_few_cells_are_taken_across_batches(prefix, tmp_path):
+    log = pd.DataFrame({"t": [f"{prefix}{row}" for row in range(100_003)], "x": 1})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    rows = np.array([0, 5, 99_999, 100_000, 100_002])
+    for source in log, tmp_path / "log.csv":
+        assert read_table(source, ["t", "x"]).cells("t", rows).tolist() == log["t"][rows].tolist()
