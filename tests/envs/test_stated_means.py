@@ -271,7 +271,7 @@ def oracle(law, cap):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", LAWS)
-def test_every_law_of_scipy(name, monkeypatch, record_property):
+def test_every_law_of_scipy(name, monkeypatch):
     kind, pulls = LAWS[name], FEWER_PULLS.get(name, 4096)
     monkeypatch.setattr(free_arms, "_BLOCK", min(pulls, free_arms._BLOCK))
     law = kind(*SHAPES[name])
@@ -291,14 +291,12 @@ def test_every_law_of_scipy(name, monkeypatch, record_property):
             if not has_mean or is_wrapped:
                 with pytest.raises(bb.InputError, match="loc and scale" if has_mean else "no fin"):
                     arm(spec)
-                record_property("refused", spec)
                 continue
             env = arm(spec)
             draws = paid(env, pulls if not move else min(pulls, 512))
             if not move:
                 plain = draws
             gap = abs(env.means[0] - (loc + scale * mean)) / (scale * plain.std())
-            record_property("checked", (spec, gap, errors_apart(env.means[0], draws)))
             assert gap < 1e-5, spec
             assert errors_apart(env.means[0], draws) < 5, spec
             # With one seed, moved draws are the plain ones moved, which is the sharper test.
