@@ -157,6 +157,19 @@ def test_ctrl_c_is_quiet_under_spawn(agent, runs, tmp_path):
     assert said.splitlines()[-1].startswith("interrupted") and "Traceback" not in said, said
 
 
+@pytest.mark.thorough
+def test_ctrl_c_inside_a_finaliser_still_stops_the_command(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import time\n"
+        "class Brief:\n    def __del__(self):\n        raise KeyboardInterrupt\n"
+        "Brief()\nfor _ in range(500):\n    time.sleep(0.01)\n"
+    )
+    words = command("", *RUN, "--agent", "mine.py:Brief")
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 130
+    assert "Traceback" not in done.stderr
+
+
 @pytest.mark.parametrize("error", [IndexError, KeyboardInterrupt])
 def test_an_error_in_a_thread_reaches_the_caller_and_stops_the_others(error):
     begun = []

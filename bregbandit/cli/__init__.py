@@ -10,6 +10,7 @@ import typer
 
 from bregbandit.cli import experiments, listing, logs
 from bregbandit.core.errors import AssumptionWarning, InputError, LibraryError
+from bregbandit.core.interrupts import keep_interrupts
 from bregbandit.core.version import __version__
 
 app = typer.Typer(
@@ -91,6 +92,7 @@ def main() -> None:
 def launch() -> None:
     """`main` in a process of its own. Collecting garbage would take a fifth of a short run."""
     gc.set_threshold(500_000)
+    keep_interrupts()
     try:
         main()
     finally:

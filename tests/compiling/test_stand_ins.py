@@ -95,7 +95,7 @@ def test_against_numpy(fill, tolerance):
         row, arm, used = np.zeros((3, 1), int)
         made[seed] = compiled
         adapter.begin(seed)
-        one_event = adapter.kernel, NoContexts(), 0, row, arm, np.zeros(1), used
+        one_event = adapter.kernel, NoContexts(), 0, row, arm[:, None], np.zeros((1, 1)), used
         one_pass_compiled.compile(*one_event)(*one_event)
         np.testing.assert_allclose(compiled.out, plain.out, rtol=tolerance, atol=tolerance)
         assert plain.out.any()

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import multiprocessing
 import os
 import pickle
 import queue
@@ -10,6 +11,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
+from bregbandit.core.interrupts import keep_interrupts
 from bregbandit.core.sources import SOURCE_HASH
 from bregbandit.core.usercode.global_generators import is_inside_a_run, wait_for_other_threads
 from bregbandit.experiments.engine.tasks import WORKER, Failure, Outcome, Task, perform_packed
@@ -96,6 +98,8 @@ class _Processes:
 
 
 def _numbered(position: int, packed: bytes, start: int, stop: int) -> tuple[int, Outcome]:
+    if multiprocessing.parent_process():
+        keep_interrupts()
     return position, perform_packed(packed, SOURCE_HASH, start, stop)
 
 
